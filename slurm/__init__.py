@@ -1,0 +1,1 @@
+"""Jinja job scripts, and a real SLURM on one machine to rehearse on."""

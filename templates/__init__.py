@@ -1,0 +1,1 @@
+"""The examples that `ukiyo new` writes, one folder each."""
