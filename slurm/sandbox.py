@@ -191,9 +191,7 @@ class _Sandbox:
     def client(self, *command: str) -> str:
         """What a SLURM command printed: nothing, if the controller did not answer."""
         with suppress(subprocess.TimeoutExpired):
-            return subprocess.run(
-                command, env=self.environment, capture_output=True, text=True, timeout=15
-            ).stdout
+            return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=15).stdout
         return ""
 
     def failure(self, name: str, what: str) -> SandboxError:
@@ -227,9 +225,7 @@ def _search_path() -> str:
 
 
 def _check_installed() -> None:
-    missing = {
-        name: package for name, package in _PACKAGES.items() if not shutil.which(name, path=_search_path())
-    }
+    missing = {name: package for name, package in _PACKAGES.items() if not shutil.which(name, path=_search_path())}
     if missing:
         raise SandboxError(
             f"the sandbox needs {', '.join(missing)}: "

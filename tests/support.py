@@ -1,8 +1,12 @@
 """Helpers that tests in every folder share."""
 
+import json
 import os
 import shutil
+import subprocess
+import sysconfig
 import time
+from pathlib import Path
 
 import pytest
 
@@ -22,3 +26,18 @@ def eventually(condition, seconds=60):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
         time.sleep(0.05)
     return value
+
+
+UKIYO = str(Path(sysconfig.get_path("scripts"), "ukiyo"))
+
+
+def ukiyo(*arguments, expect=0, **options):
+    """Run the real command. Whatever goes wrong, a user must never see a traceback."""
+    done = subprocess.run([UKIYO, *map(str, arguments)], capture_output=True, text=True, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert expect is None or done.returncode == expect, (done.returncode, done.stdout, done.stderr)
+    return done
+
+
+def ukiyo_json(*arguments):
+    return json.loads(ukiyo(*arguments, "--json").stdout)

@@ -1,0 +1,1 @@
+"""Where runs happen. Backends start attempts and notice their ends; they know nothing of Kalman."""

@@ -1,0 +1,1 @@
+"""From files to numbers: the measured data, and what a run predicts for them."""

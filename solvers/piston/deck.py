@@ -106,6 +106,5 @@ def _check_steps(deck: Deck) -> None:
     # The mid-point rule divides by ms + cs dt / 2 + ks dt^2 / 4, which must stay well above zero.
     if deck.dt * (min(deck.cs, 0.0) + 0.5 * deck.dt * min(deck.ks, 0.0)) <= -deck.ms:
         raise DeckError(
-            f"cs = {deck.cs} and ks = {deck.ks} make the motion grow faster than dt = {deck.dt} can follow; "
-            "lower dt"
+            f"cs = {deck.cs} and ks = {deck.ks} make the motion grow faster than dt = {deck.dt} can follow; lower dt"
         )

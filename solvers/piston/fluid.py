@@ -52,9 +52,7 @@ def _at(state: Array, slope: Array, i: int, offset: float) -> Triple:
 
 
 @routine
-def on_piston(
-    state: Array, slope: Array, last: int, offset: float, speed: float, gamma: float
-) -> tuple[float, float]:
+def on_piston(state: Array, slope: Array, last: int, offset: float, speed: float, gamma: float) -> tuple[float, float]:
     """Density and pressure on a piston that is `offset` cells from the centre of the last one."""
     rho, u, p = _at(state, slope, last, offset)
     return wall_state(rho, p, u - speed, gamma)
@@ -68,9 +66,7 @@ def set_fluxes(state: Array, slope: Array, flux: Array, last: int, width: float,
     for i in range(last):
         rho_l, u_l, p_l = _at(state, slope, i, 0.5)
         rho_r, u_r, p_r = _at(state, slope, i + 1, -0.5 * width if i + 1 == last else -0.5)
-        mass, momentum, _, _, energy = roe_flux(
-            (rho_l, u_l, 0.0, 0.0, p_l), (rho_r, u_r, 0.0, 0.0, p_r), gamma
-        )
+        mass, momentum, _, _, energy = roe_flux((rho_l, u_l, 0.0, 0.0, p_l), (rho_r, u_r, 0.0, 0.0, p_r), gamma)
         flux[0, i + 1], flux[1, i + 1], flux[2, i + 1] = mass, momentum, energy
 
 

@@ -66,8 +66,7 @@ def _unphysical(deck: Deck, gas: Array) -> str:
     rho, _, p = gas
     x = (np.argmin((rho > 0.0) & (p > 0.0)) + 0.5) * deck.dx
     return (
-        f"the density or pressure at x = {x:.4g} is no longer positive; "
-        "lower dt, or make the piston's motion gentler"
+        f"the density or pressure at x = {x:.4g} is no longer positive; lower dt, or make the piston's motion gentler"
     )
 
 

@@ -21,9 +21,7 @@ CALLEE = "from .jit import inline\n@inline\ndef value(): return {}"
 def site(tmp_path):
     """An install with a cold cache, a home and a temporary folder."""
     solvers = tmp_path / "install/solvers"
-    shutil.copytree(
-        Path(ukiyo.solvers.__file__).parent, solvers, ignore=shutil.ignore_patterns("__pycache__")
-    )
+    shutil.copytree(Path(ukiyo.solvers.__file__).parent, solvers, ignore=shutil.ignore_patterns("__pycache__"))
     (solvers / "toy.py").write_text(CALLER)
     (solvers / "callee.py").write_text(CALLEE.format(1))
     (tmp_path / "home").mkdir()

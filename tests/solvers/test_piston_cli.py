@@ -24,9 +24,7 @@ def test_the_table_holds_every_digit():
     assert run('cs = -0.1\nks = 3\noutput = "motion.txt"') == 0
     history = simulate(Deck(cs=-0.1, ks=3))
     assert Path("motion.txt").read_text().startswith("t u v p\n")
-    assert np.array_equal(
-        np.loadtxt("motion.txt", skiprows=1).T, [history.t, history.u, history.v, history.p]
-    )
+    assert np.array_equal(np.loadtxt("motion.txt", skiprows=1).T, [history.t, history.u, history.v, history.p])
 
 
 def test_an_output_that_is_a_link_stays_one():

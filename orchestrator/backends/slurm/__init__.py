@@ -1,0 +1,1 @@
+"""Backends that run through SLURM. They need only its commands and a shared file system."""

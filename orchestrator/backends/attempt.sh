@@ -1,0 +1,72 @@
+#!/bin/bash
+# Runs one attempt, in the current directory, and records how it ended. No driver need be alive.
+# Usage: attempt.sh TIME_LIMIT STALL_LIMIT    (whole seconds; 0 for none)
+
+time_limit=$1 stall_limit=$2 reason=
+
+tick() {
+    now=${EPOCHREALTIME:-$(date +%s)}
+    now=${now/,/.}
+}
+
+# Creating this file is the claim. A second launch, or a requeued job, finds it there and leaves.
+tick
+export UKIYO_TOKEN=$$-$now-$RANDOM UKIYO_RUN=$PWD
+read -r host 2>/dev/null </proc/sys/kernel/hostname || host=$(uname -n)  # $HOSTNAME may be the login node's
+job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+set -o noclobber
+printf 'host=%s\npid=%s\njob=%s\ntime=%s\ntoken=%s\n' \
+    "$host" $$ "${job:-$SLURM_JOB_ID}" "$now" "$UKIYO_TOKEN" >.ukiyo/started || exit 0
+set +o noclobber
+
+# Keeps the heartbeat, and tells this script when the solver must stop.
+watch() {
+    local checked=0
+    : >.ukiyo/progress
+    while sleep $((SECONDS < 60 ? 1 : 5)) && kill -0 $$; do
+        : >.ukiyo/heartbeat
+        [[ -e .ukiyo/stop ]] && kill -PROF $$
+        ((time_limit && SECONDS > time_limit)) && kill -ALRM $$
+        if ((stall_limit && SECONDS - checked > stall_limit)); then
+            [[ $(find . -name .ukiyo -prune -o -type f -newer .ukiyo/progress -print -quit) ]] || kill -VTALRM $$
+            : >.ukiyo/progress
+            checked=$SECONDS
+        fi
+    done
+    kill -KILL -- "-$solver"  # this script was killed, so nobody could record the solver's end
+}
+
+trap 'reason=${reason:-signal}' TERM INT HUP
+trap 'reason=${reason:-cancelled}' PROF
+trap 'reason=${reason:-timeout}' ALRM
+trap 'reason=${reason:-stalled}' VTALRM
+
+set -m  # a process group for each, so that all that it starts can be ended together
+"$BASH" .ukiyo/command.sh </dev/null >ukiyo.log 2>&1 &
+solver=$!
+watch </dev/null >/dev/null 2>&1 &
+watcher=$!
+set +m
+disown $watcher
+
+status=143
+[[ $reason ]] || { wait $solver; status=$?; } 2>/dev/null
+trap '' TERM INT HUP PROF ALRM VTALRM
+if [[ $reason ]] && kill -TERM -- "-$solver" 2>/dev/null; then
+    for _ in {1..50}; do
+        kill -0 -- "-$solver" 2>/dev/null && sleep 0.1 || break
+    done
+fi
+kill -KILL -- "-$solver" 2>/dev/null
+
+# The outputs of a run that was worth anything reach the disk before the record that vouches for them.
+((status == 0 && SECONDS >= 10)) && find . -type f -exec sync {} + 2>/dev/null
+
+tick
+until printf 'status=%s\ntime=%s\nreason=%s\n' $status "$now" "$reason" >.ukiyo/outcome.tmp &&
+    mv .ukiyo/outcome.tmp .ukiyo/outcome; do
+    [[ -e .ukiyo/started && ! -e .ukiyo/stop && ! $reason ]] || break
+    sleep 1  # the disk is full: hold on to the result until there is room
+done 2>/dev/null
+kill -KILL -- "-$watcher" 2>/dev/null
+exit $status

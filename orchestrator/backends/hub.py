@@ -1,0 +1,60 @@
+"""The backends of one driver. Each starts when first needed: a campaign may change backend with runs in flight."""
+
+from collections import Counter
+from contextlib import ExitStack
+from functools import cached_property
+
+from ..config.files import Files
+from ..config.schema import Config
+from ..store.attempts import Attempt
+from ..store.directory import Store
+from .base import Backend, Ended
+from .launch import install_wrapper
+from .local import Local, slots
+from .slurm.batch import Batch
+from .slurm.queue import Queue
+from .slurm.script import Scripts
+from .tasks import Tasks
+
+
+class Hub(ExitStack):
+    def __init__(self, store: Store, config: Config, files: Files) -> None:
+        super().__init__()
+        self._store, self._config, self._files = store, config, files
+        self._queue = Queue(store)
+        self._backends: dict[str, Backend] = {}
+        self._following: Counter[str] = Counter()
+
+    @cached_property
+    def tasks(self) -> Tasks:
+        install_wrapper(self._store)
+        tasks = Tasks(slots(self._config))
+        self.callback(tasks.close)
+        return tasks
+
+    @property
+    def busy(self) -> int:
+        """The number of attempts being followed."""
+        return self._following.total()
+
+    def follow(self, attempts: dict[Attempt, str]) -> None:
+        """Each attempt comes with the name of the backend that it was staged for."""
+        for name in set(attempts.values()):
+            if name not in self._backends:
+                self._backends[name] = self._open(name)
+                self.callback(self._backends[name].close)
+            self._backends[name].follow([attempt for attempt in attempts if attempts[attempt] == name])
+        self._following.update(attempts.values())
+
+    def collect(self, patience: float) -> list[Ended]:
+        ended = []
+        for name in +self._following:
+            ends = self._backends[name].collect(patience)
+            self._following[name] -= len(ends)
+            ended += ends
+        return ended
+
+    def _open(self, name: str) -> Backend:
+        if name == "local":
+            return Local(self.tasks)
+        return Batch(self._store, self._config.execution, Scripts(self._config, self._files), self._queue)

@@ -1,0 +1,53 @@
+"""The `local` backend: each run is a Dask task that waits for a subprocess on this machine."""
+
+import os
+import queue
+import threading
+import time
+from concurrent.futures import Future
+from functools import partial
+
+from ..config.schema import Config
+from ..store.attempts import Attempt
+from .base import Ended
+from .launch import cores_per_run
+from .processes import see_through
+from .tasks import Tasks
+
+_GATHERING = 0.02  # seconds to let more runs end, so that very short ones are collected in batches
+
+
+def slots(config: Config) -> int:
+    """Runs at once. By default, as many as have cores of their own."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return config.execution.workers or max(1, cores // cores_per_run(config))
+
+
+class Local:
+    def __init__(self, tasks: Tasks) -> None:
+        self._tasks = tasks
+        self._ended: queue.SimpleQueue[Future[Ended]] = queue.SimpleQueue()
+        self._closed = threading.Event()
+
+    def follow(self, attempts: list[Attempt]) -> None:
+        adopted = {attempt for attempt in attempts if attempt.claim()}
+        # Adopted runs are using cores already, so they take their slots first.
+        for priority, group in ((1, sorted(adopted)), (0, [a for a in attempts if a not in adopted])):
+            for future in self._tasks.start([partial(self._run, attempt) for attempt in group], priority):
+                future.add_done_callback(self._ended.put)
+
+    def collect(self, patience: float) -> list[Ended]:
+        try:
+            futures = [self._ended.get(timeout=patience)]
+        except queue.Empty:
+            return []
+        time.sleep(_GATHERING)
+        futures += [self._ended.get() for _ in range(self._ended.qsize())]
+        return [future.result() for future in futures]
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _run(self, attempt: Attempt) -> Ended:
+        see_through(attempt, self._closed)
+        return Ended(attempt)

@@ -1,0 +1,77 @@
+"""An attempt as processes on this host: start it or adopt it, wait for it, and leave nothing of it running."""
+
+import os
+import subprocess
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+
+from ..store.attempts import Attempt, Cause, Claim
+from ..store.lease import STALE
+from .launch import WRAPPER, wrapper_command
+
+_CLAIMING = 3.0  # seconds that a claim may stay empty while its owner writes it
+
+
+def start_and_wait(attempt: Attempt) -> None:
+    """Does nothing if the attempt has been claimed already, so it is safe to call twice."""
+    if attempt.claim() is None and (request := attempt.request()):
+        quiet = subprocess.DEVNULL
+        command = wrapper_command(request)
+        subprocess.call(command, cwd=attempt.directory, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+
+
+def see_through(attempt: Attempt, closed: threading.Event) -> None:
+    start_and_wait(attempt)
+    pause = 0.02
+    while attempt.outcome() is None and alive(attempt):
+        if closed.wait(pause := min(1.2 * pause, 1.0)):
+            return
+    clear_away(attempt)
+
+
+def alive(attempt: Attempt) -> bool:
+    if (claim := attempt.claim()) is None:
+        return False
+    if not claim.pid:
+        return time.time() - claim.time < _CLAIMING
+    if claim.host != os.uname().nodename:
+        return time.time() - attempt.last_sign_of_life() < STALE
+    return _is_wrapper(claim.pid, attempt)
+
+
+def clear_away(attempt: Attempt) -> None:
+    """After a bad end, kill what escaped the solver's process group, such as MPI ranks, and see it gone."""
+    outcome, claim = attempt.outcome(), attempt.claim()
+    if outcome and outcome.clean:
+        return
+    deadline = time.monotonic() + 10
+    while claim and claim.pid and (strays := _processes_of(claim, attempt)) and time.monotonic() < deadline:
+        for process in strays:
+            with suppress(psutil.Error):
+                process.kill()
+        time.sleep(0.02)
+    attempt.declare_ended(Cause.LOST)
+
+
+def _is_wrapper(pid: int, attempt: Attempt) -> bool:
+    """A process id can be reused, and a copied campaign names the processes of its original."""
+    try:
+        process = psutil.Process(pid)
+        return WRAPPER in " ".join(process.cmdline()) and attempt.directory.samefile(process.cwd())
+    except (psutil.Error, OSError):
+        return False
+
+
+def _processes_of(claim: Claim, attempt: Attempt) -> list[psutil.Process]:
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, OSError):
+            environment = process.environ()
+            if environment.get("UKIYO_TOKEN") == claim.token and attempt.directory.samefile(
+                environment.get("UKIYO_RUN", "/")
+            ):
+                found.append(process)
+    return found

@@ -1,0 +1,132 @@
+"""The `slurm` backend: one job for each run, submitted together as an array."""
+
+import logging
+import re
+import time
+
+from ...config.execution import Execution
+from ...store import durable, jobs
+from ...store.attempts import Attempt, Request
+from ...store.directory import Store
+from ...store.jobs import Submission
+from ..base import Ended
+from . import commands
+from .commands import Outage, QueueFull, Refused
+from .queue import Queue
+from .script import Scripts
+from .watcher import Watcher
+
+log = logging.getLogger("ukiyo")
+
+
+class Batch:
+    def __init__(self, store: Store, execution: Execution, scripts: Scripts, queue: Queue) -> None:
+        self._store, self._workers, self._scripts, self._queue = store, execution.workers, scripts, queue
+        self._watcher = Watcher(store, queue, execution.output_wait)
+        self._unsent: dict[Attempt, Request] = {}
+        # Submissions that SLURM may or may not have, with the time after which a view of the queue will tell.
+        self._unsure: list[tuple[Submission, dict[int, Attempt], float]] = []
+        self._array_size = 0
+        self._not_before, self._back_off = 0.0, 1.0
+
+    def follow(self, attempts: list[Attempt]) -> None:
+        for iteration in {attempt.iteration for attempt in attempts}:
+            left = {attempt.directory.name: attempt for attempt in attempts if attempt.iteration == iteration}
+            for submission in reversed(jobs.submissions(self._store, str(iteration))):
+                carried = {i: left.pop(name) for i, name in enumerate(submission.attempts) if name in left}
+                if submission.id:
+                    self._watch(submission, carried)
+                elif carried:
+                    self._unsure.append((submission, carried, time.monotonic()))
+            self._hold(list(left.values()))
+        if self._unsure:
+            self._queue.hurry()
+
+    def collect(self, patience: float) -> list[Ended]:
+        self._reconcile()
+        self._submit()
+        if not (ended := self._watcher.ended()):
+            self._queue.poll()
+            time.sleep(patience)
+        return ended
+
+    def close(self) -> None:
+        pass
+
+    def _hold(self, attempts: list[Attempt]) -> None:
+        for attempt in attempts:
+            if attempt.claim() is None and (request := attempt.request()):
+                self._unsent[attempt] = request
+            else:
+                self._watcher.add(attempt, None)
+
+    def _watch(self, submission: Submission, carried: dict[int, Attempt]) -> None:
+        for index, attempt in carried.items():
+            self._watcher.add(attempt, f"{submission.id}_{index}")
+
+    def _reconcile(self) -> None:
+        """Should `sbatch` get through even later, the attempt's claim lets only one of the two jobs run it."""
+        unsure, self._unsure = self._unsure, []
+        for submission, carried, since in unsure:
+            if self._queue.seen < since:
+                self._unsure.append((submission, carried, since))
+            elif job_id := self._queue.find(submission.name):
+                self._watch(submission.confirm(self._store, job_id), carried)
+            else:
+                self._hold(list(carried.values()))
+
+    def _submit(self) -> None:
+        while self._unsent and not self._unsure and time.monotonic() >= self._not_before:
+            for attempt in [attempt for attempt in self._unsent if attempt.claim()]:
+                del self._unsent[attempt]
+                self._watcher.add(attempt, None)
+            array = self._next_array()
+            if not array or (self._workers and self._watcher and len(self._watcher) + len(array) > self._workers):
+                return
+            try:
+                self._send(array)
+            except QueueFull as error:
+                self._array_size = max(1, len(array) // 2)
+                if len(array) == 1:
+                    log.warning(f"the queue takes no more jobs for now; waiting ({error})")
+                    self._not_before = time.monotonic() + self._back_off
+                    self._back_off = min(2 * self._back_off, 60.0)
+
+    def _next_array(self) -> list[Attempt]:
+        """The jobs of an array share one script, and so their limits."""
+        self._array_size = self._array_size or _site_array_size()
+        kinds = {attempt: (attempt.iteration, request.limits) for attempt, request in self._unsent.items()}
+        first = next(iter(kinds.values()), None)
+        return [attempt for attempt, kind in kinds.items() if kind == first][: self._array_size]
+
+    def _send(self, array: list[Attempt]) -> None:
+        iteration = array[0].iteration
+        submission = Submission.intend(self._store, str(iteration), array)
+        script = self._scripts.array(iteration, submission.attempts, self._unsent[array[0]])
+        durable.write(submission.file(self._store, ".sh"), script.encode())
+        indices = f"--array=0-{len(array) - 1}" + (f"%{self._workers}" if self._workers else "")
+        options = (
+            f"--job-name={submission.name}",
+            indices,
+            "--output=jobs/%A_%a.log",
+            f"--chdir={self._store.root}",
+        )
+        try:
+            job_id = commands.sbatch(script, self._store.root, *options)
+        except Outage:
+            self._unsure.append((submission, dict(enumerate(array)), time.monotonic()))
+        except (QueueFull, Refused):
+            submission.withdraw(self._store)
+            raise
+        else:
+            self._watch(submission.confirm(self._store, job_id), dict(enumerate(array)))
+            log.info(f"iteration {iteration}: submitted {len(array)} run(s) as job {job_id}")
+            self._back_off = 1.0
+        for attempt in array:
+            del self._unsent[attempt]
+
+
+def _site_array_size() -> int:
+    site = commands.site()
+    limits = [site.get("MaxArraySize", "1001"), *re.findall(r"max_array_tasks=(\d+)", str(site))]
+    return max(1, min(map(int, limits)))

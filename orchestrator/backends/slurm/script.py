@@ -1,0 +1,78 @@
+"""Job scripts, rendered from the Jinja template in `ukiyo.slurm` or from the user's own."""
+
+import math
+import re
+import shlex
+from importlib.resources import files as package_files
+from pathlib import Path
+
+import jinja2
+
+from ...config.files import Files
+from ...config.schema import Config
+from ...errors import InputError
+from ...store.attempts import Limits, Request
+from ...text import decode
+from ..launch import wrapper_command
+
+_VARIABLES = "directives, setup, run, walltime, memory, nodes, tasks, cores, partition, account and qos"
+
+
+class Scripts:
+    def __init__(self, config: Config, files: Files) -> None:
+        self._config = config
+        if name := config.execution.slurm.template:
+            path = files.find(name, "execution.slurm.template")
+            self._origin, self._source = str(path), decode(path.read_bytes())
+        else:
+            self._origin = "job.sh.j2"
+            self._source = package_files("ukiyo.slurm").joinpath(self._origin).read_text()
+
+    def array(self, iteration: int, names: list[str], request: Request) -> str:
+        """The job starts in the campaign directory, so the script holds no path of the user's."""
+        run = [
+            f"attempts=({' '.join(names)})",
+            f'cd "iterations/{iteration:03}/${{attempts[$SLURM_ARRAY_TASK_ID]}}" || exit',
+            f"exec {shlex.join(wrapper_command(request))}",
+        ]
+        return self.render("\n".join(run), request.limits)
+
+    def render(self, run: str, limits: Limits) -> str:
+        slurm = self._config.execution.slurm
+        values = {
+            "walltime": clock(limits.seconds or slurm.walltime),
+            "memory": limits.megabytes and f"{limits.megabytes}M",
+            "nodes": slurm.nodes,
+            "tasks": slurm.nodes,
+            "cores": self._config.execution.cores,
+            "partition": slurm.partition,
+            "account": slurm.account,
+            "qos": slurm.qos,
+        }
+        options = ("time", "mem", "nodes", "ntasks", "cpus-per-task", "partition", "account", "qos")
+        directives = [f"--{option}={value}" for option, value in zip(options, values.values(), strict=True) if value]
+        directives += [directive.removeprefix("#SBATCH").strip() for directive in slurm.directives]
+        environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
+        try:
+            template = environment.from_string(self._source)
+            script = template.render(values, directives=directives, setup=slurm.setup, run=run)
+        except jinja2.TemplateError as error:
+            line = f", line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else ""
+            raise InputError(f"{self._origin}{line}: {error}; a job template can use {_VARIABLES}") from None
+        if run not in script or not re.match(r"#!.*bash", script):
+            raise InputError(f"{self._origin}: must start with #!/bin/bash and end with {{{{ run }}}}")
+        return script
+
+
+def clock(seconds: float) -> str:
+    """SLURM counts whole minutes."""
+    hours, minutes = divmod(math.ceil(seconds / 60), 60)
+    return f"{hours:02}:{minutes:02}:00"
+
+
+def check_directory(root: Path) -> None:
+    """SLURM's own files and listings cannot carry these, and it reads `%` and `\\` in a log's path as a pattern."""
+    if sign := re.search(r"[\x00-\x1f\x7f%\\]", str(root)):
+        raise InputError(
+            f"{str(root)!r}: SLURM cannot work in a directory with {sign[0]!r} in its path; choose another --dir"
+        )

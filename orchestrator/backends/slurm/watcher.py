@@ -1,0 +1,108 @@
+"""Decides when an attempt that SLURM has is over. Its own record comes first; the queue explains the rest."""
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from ...errors import Paused
+from ...store import jobs
+from ...store.attempts import Attempt, Cause, tail
+from ...store.directory import Store
+from ...store.lease import STALE
+from ..base import Ended
+from . import commands
+from .commands import Job, Outage, Refused
+from .queue import Queue
+from .states import ACTIVE, ENDED, MEMORY_KILL, NEVER_STARTS, QUEUED
+
+log = logging.getLogger("ukiyo")
+UNKNOWN_STATE_DEADLINE = 600.0
+
+
+@dataclass
+class _Watch:
+    job_id: str | None
+    noticed: dict[str, float] = field(default_factory=dict)
+
+    def since(self, event: str) -> float:
+        """When this was first seen, on the monotonic clock."""
+        return self.noticed.setdefault(event, time.monotonic())
+
+
+class Watcher:
+    def __init__(self, store: Store, queue: Queue, output_wait: float) -> None:
+        self._store, self._queue, self._output_wait = store, queue, output_wait
+        self._watches: dict[Attempt, _Watch] = {}
+
+    def __len__(self) -> int:
+        return len(self._watches)
+
+    def add(self, attempt: Attempt, job_id: str | None) -> None:
+        self._watches[attempt] = _Watch(job_id)
+
+    def ended(self) -> list[Ended]:
+        ends = [end for attempt, watch in self._watches.items() if (end := self._examine(attempt, watch))]
+        watches = [self._watches.pop(end.attempt) for end in ends]
+        # A job that was stopped by hand, requeued or given up on may still be in the queue.
+        self._cancel([w.job_id for w in watches if w.job_id and "abandoned" in w.noticed])
+        return ends
+
+    def _examine(self, attempt: Attempt, watch: _Watch) -> Ended | None:
+        outcome, claim = attempt.outcome(), attempt.claim()
+        if outcome and (outcome.clean or outcome.reason not in ("", "signal")):
+            if claim and not claim.pid:
+                watch.since("abandoned")
+            return Ended(attempt)
+        watch.job_id = (claim and claim.job) or watch.job_id
+        # Only a view of the queue that is newer than the records can be set against them.
+        event = "ended" if outcome else "started" if claim else "submitted"
+        if event == "ended" and event not in watch.noticed:
+            self._queue.hurry()
+        if self._queue.seen < watch.since(event):
+            return None
+        job = self._queue.jobs.get(watch.job_id or "")
+        if job is None or job.state in ENDED:
+            return self._explain_end(attempt, watch, job)
+        if job.state in QUEUED and claim:
+            watch.since("abandoned")
+            return Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {job.id}")
+        if job.state in QUEUED and NEVER_STARTS.fullmatch(job.reason):
+            self._give_up_on_pending(job)
+        if job.state not in QUEUED | ACTIVE:
+            overdue = time.monotonic() - watch.since(job.state) > UNKNOWN_STATE_DEADLINE
+            if overdue and time.time() - attempt.last_sign_of_life() > STALE:
+                watch.since("abandoned")
+                return Ended(attempt, Cause.LOST, f"job {job.id} stayed in the unknown state {job.state}")
+        return None
+
+    def _explain_end(self, attempt: Attempt, watch: _Watch, job: Job | None) -> Ended | None:
+        state = job.state if job else None
+        if attempt.claim() and not attempt.outcome() and ENDED.get(state or "") is None:
+            # A network file system may show the record late; and in a copied campaign the run may be going on.
+            waited = time.monotonic() - watch.since("gone")
+            if waited < self._output_wait or attempt.last_sign_of_life() > time.time() - self._output_wait:
+                return None
+        job_id = watch.job_id or ""
+        state = state or (commands.sacct([job_id]).get(job_id) if job_id else None)
+        job_log = tail(jobs.log(self._store, job_id), 5)
+        detail = f"job {job_id} ended as {state}" if state else f"SLURM no longer knows job {job_id}"
+        if MEMORY_KILL.search(job_log + tail(attempt.log, 5)):
+            return Ended(attempt, Cause.OUT_OF_MEMORY, detail)
+        if not attempt.claim():
+            detail += " before the run began" + (f"; its log ends:\n{job_log}" if job_log else "")
+        elif state is None and "DUE TO TIME LIMIT" in job_log:
+            state = "TIMEOUT"
+        return Ended(attempt, ENDED.get(state or ""), detail)
+
+    def _give_up_on_pending(self, job: Job) -> None:
+        stuck = {attempt: watch.job_id for attempt, watch in self._watches.items() if not attempt.claim()}
+        for attempt in stuck:
+            attempt.forgive()
+            attempt.stop()
+        self._cancel(list(filter(None, stuck.values())))
+        raise Paused(f"SLURM will never start job {job.id}: {job.reason}. Correct [execution.slurm]")
+
+    def _cancel(self, job_ids: list[str]) -> None:
+        with suppress(Outage, Refused):  # such a job finds its attempt claimed, and ends at once
+            commands.scancel(job_ids)

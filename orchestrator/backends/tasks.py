@@ -1,0 +1,105 @@
+"""The driver's own Dask cluster. It lives in this process and opens no port."""
+
+import itertools
+import logging
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import dask
+from distributed import Client, Scheduler, SpecCluster, Worker, fire_and_forget
+from distributed.comm.inproc import global_manager
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_CHORE_THREADS = 2
+# Tasks stay in this process, so Dask is handed a ticket for each, not a pickle of templates and data.
+_WAITING: dict[int, tuple[Callable[[], Any], Future[Any]]] = {}
+_TICKETS = itertools.count()
+
+
+def _redeem(ticket: int) -> None:
+    if ticket in _WAITING:
+        task, future = _WAITING.pop(ticket)
+        try:
+            future.set_result(task())
+        except Exception as error:
+            future.set_exception(error)
+
+
+class _Portless:
+    """Dask starts an HTTP server on every node, even with its dashboard off."""
+
+    def start_http_server(self, *_: object, **__: object) -> None:
+        self.http_server: Any = SimpleNamespace(port=None, address=None)
+
+
+class _Scheduler(_Portless, Scheduler):
+    pass
+
+
+class _Worker(_Portless, Worker):
+    async def close(self, *args: Any, **options: Any) -> Any:
+        """Runs outlive the driver, so the threads that wait for them are not waited for."""
+        options["executor_wait"] = False
+        return await super().close(*args, **options)
+
+
+class Tasks:
+    """Runs take one of `slots` each. Chores, such as staging and reading, go on beside them."""
+
+    def __init__(self, slots: int) -> None:
+        self._tickets: list[int] = []
+        with ExitStack() as stack:
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ukiyo-", ignore_cleanup_errors=True))
+            quiet = {
+                "distributed.worker.profile.enabled": False,
+                "distributed.worker.use-file-locking": False,
+            }
+            stack.enter_context(dask.config.set(quiet))
+            global_manager._ip = global_manager._ip or "127.0.0.1"  # a label only; spares a look-up of routes
+            worker = {
+                "nthreads": slots + _CHORE_THREADS,
+                "resources": {"slot": slots},
+                "protocol": "inproc",
+                "memory_limit": 0,
+                "local_directory": scratch,
+            }
+            cluster = SpecCluster(
+                scheduler={"cls": _Scheduler, "options": {"protocol": "inproc", "dashboard": False}},
+                workers={"driver": {"cls": _Worker, "options": worker}},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            self._client = Client(cluster, set_as_default=False)
+            stack.callback(self._client.close)
+            self._stack = stack.pop_all()
+
+    def start(self, runs: Sequence[Callable[[], Answer]], priority: int = 0) -> list[Future[Answer]]:
+        return self._submit(runs, resources={"slot": 1}, priority=priority)
+
+    def each(self, chore: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        """Do a chore for each item, and wait for all of them."""
+        size = -(-len(items) // _CHORE_THREADS) or 1
+        shares = [items[start : start + size] for start in range(0, len(items), size)]
+        futures = self._submit([partial(list, map(chore, share)) for share in shares], priority=2)
+        return [answer for future in futures for answer in future.result()]
+
+    def close(self) -> None:
+        for ticket in self._tickets:
+            _WAITING.pop(ticket, None)
+        self._stack.close()
+
+    def _submit(self, tasks: Sequence[Callable[[], Answer]], **options: Any) -> list[Future[Answer]]:
+        futures: dict[int, Future[Answer]] = {next(_TICKETS): Future() for _ in tasks}
+        _WAITING.update(zip(futures, zip(tasks, futures.values(), strict=True), strict=True))
+        self._tickets += futures
+        if futures:
+            keys = [f"task-{ticket:09}" for ticket in futures]
+            fire_and_forget(self._client.map(_redeem, list(futures), key=keys, **options))
+        return list(futures.values())

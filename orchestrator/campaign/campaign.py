@@ -1,0 +1,148 @@
+"""`Campaign`: in Python, what the commands do."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..backends.slurm.script import check_directory
+from ..errors import InputError
+from ..inversion.stepper import Result
+from ..monitor.status import status
+from ..store import durable, lease
+from ..store.directory import FORMAT, Store, default_directory
+from . import driver, examples, history, single
+from .checks import check
+from .fingerprint import fingerprint, require_same
+from .inputs import origin, save_inputs, ways_to
+from .setup import Setup
+
+log = logging.getLogger("ukiyo")
+PathLike = str | os.PathLike[str]
+
+
+class Campaign:
+    """A campaign directory. `Campaign.create(file).run()` is `ukiyo run`; `Campaign(directory).run()` resumes."""
+
+    def __init__(self, directory: PathLike) -> None:
+        self._store = Store.open(Path(directory))
+        self._given: Setup | None = None
+
+    @classmethod
+    def create(cls, file: PathLike, directory: PathLike | None = None, backend: str | None = None) -> "Campaign":
+        """Check the campaign file and make its directory, or open the one that it has. Nothing runs yet."""
+        store = Store(Path(directory or default_directory(Path(file))).resolve())
+        setup = _checked(Path(file), backend, store)
+        manifest = _manifest(setup)
+        store.create(manifest, _settings(setup, store) | {"state": "paused", "reason": "not started yet"})
+        if "fingerprint" not in (durable.read_json(store.manifest_file) or {}) and store.saved_campaign_file.exists():
+            log.warning(f"{store.manifest_file} is missing or damaged; rebuilding it from the saved inputs")
+            durable.write_json(store.manifest_file, _manifest(Setup(store.saved_campaign_file)))
+        require_same(store.manifest()["fingerprint"], manifest["fingerprint"], Path(file), store.root)
+        campaign = cls(store.root)
+        campaign._given = setup
+        return campaign
+
+    @property
+    def directory(self) -> Path:
+        return self._store.root
+
+    def run(self, *, backend: str | None = None, saved: bool = False) -> Result:
+        """Start or continue, until the stopping rule is met. Raises `Paused` if it cannot go on.
+
+        The campaign file is read again if it is still where it was, unless `saved` asks for the campaign's copy.
+        """
+        store = self._store
+        with lease.hold(store.root) as check_lease:
+            setup = self._refresh(backend, saved)
+            return driver.run(store, setup, check_lease).result
+
+    def cancel(self) -> None:
+        """Stop the driver, the runs and the jobs. The campaign can be resumed."""
+        store = self._store
+        store.signal("cancel").touch()
+        with lease.hold(store.root, patience=120):
+            driver.cancel(store, self._saved())
+
+    def status(self) -> dict[str, Any]:
+        """What `ukiyo status --json` prints."""
+        return status(self._store)
+
+    def result(self) -> Result:
+        """The posterior after the last finished iteration. Changes nothing in the directory."""
+        return history.recall(self._store, self._saved(), mend=False).result
+
+    @staticmethod
+    def new(example: str, directory: PathLike) -> Path:
+        """Write an example, and return its campaign file."""
+        return examples.write(example, Path(directory))
+
+    @staticmethod
+    def check(file: PathLike, backend: str | None = None) -> list[str]:
+        """Raises `InputError` for the mistakes in a campaign file, and returns the warnings."""
+        return check(Setup(Path(file), backend))
+
+    @staticmethod
+    def evaluate(
+        file: PathLike, at: Mapping[str, float] | None = None, backend: str | None = None
+    ) -> single.Evaluation:
+        """One run, at the starting mean except for the values in `at`."""
+        return single.evaluate(Setup(Path(file), backend), at or {})
+
+    @staticmethod
+    def synthesize(
+        file: PathLike, at: Mapping[str, float] | None = None, seed: int = 0, backend: str | None = None
+    ) -> list[Path]:
+        """Write noisy data from one run to the campaign file's data files, and return those."""
+        return single.synthesize(Setup(Path(file), backend), at or {}, seed)
+
+    def _saved(self) -> Setup:
+        saved = self._store.saved_campaign_file
+        return Setup(saved if saved.exists() else origin(self._store))
+
+    def _refresh(self, backend: str | None, saved: bool) -> Setup:
+        """Take up the latest [execution] and stopping rule, if the problem is still the same."""
+        store, setup, self._given = self._store, self._given, None
+        if setup is None or backend or saved:
+            file = store.saved_campaign_file if saved else origin(store)
+            # A backend chosen with --backend stays, until the file's own choice changes.
+            state = store.state()
+            if Setup(file).backend_in_file == state.get("backend_in_file"):
+                backend = backend or state.get("backend")
+            setup = _checked(file, backend, store)
+            require_same(store.manifest()["fingerprint"], fingerprint(setup), file, store.root)
+        save_inputs(setup, store)
+        store.signal("cancel").unlink(missing_ok=True)
+        store.set_state(**_settings(setup, store), state="running", reason="")
+        return Setup(store.saved_campaign_file, setup.config.execution.backend)
+
+
+def _checked(file: Path, backend: str | None, store: Store) -> Setup:
+    setup = Setup(file, backend)
+    for warning in check(setup):
+        log.warning(warning)
+    if setup.config.execution.backend != "local":
+        check_directory(store.root)
+    for source in setup.config.model.copied.values():
+        if store.root.is_relative_to(setup.files.path(source).resolve()):
+            raise setup.files.error("model.copy", f"names {source!r}, which holds the campaign; choose another --dir")
+    if store.root.is_file():
+        raise InputError(f"{store.root}: is a file; choose another --dir")
+    return setup
+
+
+def _manifest(setup: Setup) -> dict[str, Any]:
+    return {"format": FORMAT, "parameters": list(setup.parameters), "fingerprint": fingerprint(setup)}
+
+
+def _settings(setup: Setup, store: Store) -> dict[str, Any]:
+    """What those who read the directory alone need to know of the campaign file."""
+    config, file = setup.config, setup.files.campaign_file
+    return {
+        "name": config.name,
+        "backend": config.execution.backend,
+        "backend_in_file": setup.backend_in_file,
+        "origin": ways_to(file, store.root),
+        **config.inversion.model_dump(include={"method", "max_iterations", "tolerance"}),
+    }

@@ -1,0 +1,99 @@
+"""The process that holds a campaign's lease: it runs the loop, and records how it stopped."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from ..backends.hub import Hub
+from ..backends.slurm import queue
+from ..errors import Paused, UkiyoError
+from ..inversion.stepper import Inversion
+from ..store.directory import Store
+from ..store.lease import Busy
+from .loop import drive
+from .runs import Runs
+from .setup import Setup
+
+log = logging.getLogger("ukiyo")
+
+
+class _Cancelled(Exception):
+    """`ukiyo cancel` wants the lease."""
+
+
+def run(store: Store, setup: Setup, check_lease: Callable[[], None]) -> Inversion:
+    def attend() -> None:
+        check_lease()
+        if store.signal("cancel").exists():
+            raise _Cancelled
+
+    try:
+        with _logged(store), _recording_the_stop(store), Hub(store, setup.config, setup.files) as hub:
+            inversion = drive(store, setup, hub, attend)
+            _stop_runs(store, setup, hub)  # left by an earlier driver that had a later stopping rule
+            queue.clear(store, grace=5)
+            store.set_state(state="finished", reason="", converged=inversion.converged)
+            return inversion
+    except _Cancelled:
+        cancel(store, setup)
+        raise Paused("the campaign was cancelled") from None
+
+
+def cancel(store: Store, setup: Setup) -> None:
+    with Hub(store, setup.config, setup.files) as hub:
+        _stop_runs(store, setup, hub)
+    queue.clear(store)
+    if store.state().get("state") != "finished":
+        store.set_state(state="cancelled", reason="")
+    store.signal("cancel").unlink(missing_ok=True)
+
+
+def _stop_runs(store: Store, setup: Setup, hub: Hub) -> None:
+    if (last := store.last_iteration()) and not store.checkpoint(last).exists():
+        Runs(store, setup, hub, last, lambda: None).stop()
+
+
+@contextmanager
+def _recording_the_stop(store: Store) -> Iterator[None]:
+    def pause(reason: str) -> None:
+        with suppress(OSError):
+            store.set_state(state="paused", reason=reason)
+
+    try:
+        yield
+    except Busy:
+        raise  # the directory is another driver's now
+    except UkiyoError as error:
+        pause(str(error))
+        raise
+    except OSError as error:
+        pause(reason := f"{error.filename or store.root}: {error.strerror or error}; make room or restore access")
+        raise Paused(reason) from error
+    except KeyboardInterrupt:
+        pause("interrupted")
+        raise
+
+
+class _CampaignLog(logging.Handler):
+    """Opens the file for each line, and never fails: a full disk must not hide the real error."""
+
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self._path = store.log
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError), self._path.open("a", errors="replace") as file:
+            file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {record.getMessage()}\n")
+
+
+@contextmanager
+def _logged(store: Store) -> Iterator[None]:
+    handler, level = _CampaignLog(store), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -1,0 +1,55 @@
+"""The campaign's own copy of its inputs. Runs are staged from it, so edits to the originals cannot reach them."""
+
+import filecmp
+import os
+from pathlib import Path
+
+from ..config.files import saved_name
+from ..store import durable
+from ..store.directory import Store
+from .setup import Setup
+
+
+def save_inputs(setup: Setup, store: Store) -> None:
+    """The campaign file goes last, so that it never names a file that is not there yet."""
+    if setup.files.campaign_file.resolve() == store.saved_campaign_file:
+        return
+    folder, linked = store.saved_campaign_file.parent, set(setup.config.model.link.values())
+    for name in sorted(linked):
+        _link(setup.files.used[name].resolve(), folder / saved_name(name))
+    for name, path in setup.files.used.items():
+        if name not in linked:
+            _copy(path, folder / saved_name(name))
+    _copy(setup.files.campaign_file, store.saved_campaign_file)
+
+
+def origin(store: Store) -> Path:
+    """The user's campaign file if it is still where it was, or else the saved one."""
+    candidates = (Path(os.path.normpath(store.root / path)) for path in store.state().get("origin", []))
+    return next((path for path in candidates if path.is_file()), store.saved_campaign_file)
+
+
+def ways_to(campaign_file: Path, root: Path) -> list[str]:
+    """The relative path holds if both are moved together; the absolute one if only the campaign is."""
+    path = campaign_file.parent.resolve() / campaign_file.name
+    return [str(path), os.path.relpath(path, root)][:: -1 if root.is_relative_to(path.parent) else 1]
+
+
+def _copy(source: Path, target: Path) -> None:
+    if source.is_dir():
+        target.mkdir(parents=True, exist_ok=True)
+        for entry in source.iterdir():
+            _copy(entry, target / entry.name)
+        return
+    if not (target.exists() and filecmp.cmp(source, target, shallow=False)):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        durable.write(target, source.read_bytes())
+    if run_bits := source.stat().st_mode & ~target.stat().st_mode & 0o111:
+        target.chmod(target.stat().st_mode | run_bits)
+
+
+def _link(source: Path, target: Path) -> None:
+    if target.resolve() != source and (target.is_symlink() or not target.exists()):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.unlink(missing_ok=True)
+        target.symlink_to(source)

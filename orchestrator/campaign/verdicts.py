@@ -1,0 +1,73 @@
+"""Judge an attempt that has ended. Success is a clean exit and complete, finite observations."""
+
+import io
+import signal
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..backends.base import Ended
+from ..observations.table import ReadError
+from ..store import durable
+from ..store.attempts import Attempt, Cause, Outcome, Verdict
+
+Observe = Callable[[Path], Array]
+
+
+def judge(ended: Ended, observe: Observe, output_wait: float) -> Verdict | None:
+    """Record the verdict. None means that it is too early: a network file system may show outputs late."""
+    attempt, outcome = ended.attempt, ended.attempt.outcome()
+    if outcome and outcome.clean:
+        try:
+            _keep(attempt, observe(attempt.directory))
+            verdict = Verdict(None)
+        except ReadError as error:
+            if output_wait and abs(time.time() - outcome.time) < output_wait:
+                return None
+            verdict = Verdict(Cause.BAD_OUTPUT, str(error).replace(f"{attempt.directory}/", ""))
+    else:
+        verdict = _failure(ended, outcome)
+        if outcome is None:
+            attempt.stop()  # in case that it is alive after all, or yet to start
+    attempt.save(verdict)
+    return verdict
+
+
+def observations(attempt: Attempt, observe: Observe) -> Array | None:
+    """Those of a successful attempt: from their record, or else from the solver's files again."""
+    try:
+        return np.asarray(np.load(attempt.record("observations.npy")), dtype=float)
+    except (OSError, ValueError, EOFError):
+        pass
+    try:
+        return observe(attempt.directory)
+    except ReadError:
+        return None
+
+
+def _keep(attempt: Attempt, values: Array) -> None:
+    buffer = io.BytesIO()
+    np.save(buffer, values)
+    durable.write(attempt.record("observations.npy"), buffer.getbuffer())
+
+
+def _failure(ended: Ended, outcome: Outcome | None) -> Verdict:
+    if ended.cause:
+        return Verdict(ended.cause, ended.detail)
+    if outcome is None or outcome.reason == Cause.LOST:
+        return Verdict(Cause.LOST, ended.detail or "it vanished without recording how it ended")
+    if outcome.reason:
+        why = {
+            "signal": "it was sent a signal to end",
+            Cause.CANCELLED: "it was stopped on request",
+            Cause.TIMEOUT: "it reached its time limit",
+            Cause.STALLED: "it wrote to none of its files for longer than execution.stall",
+        }
+        return Verdict(Cause.CANCELLED if outcome.reason == "signal" else outcome.reason, why[outcome.reason])
+    detail = f"the command exited with status {outcome.status}"
+    if outcome.status - 128 in set(signal.Signals):
+        detail += f" ({signal.Signals(outcome.status - 128).name})"
+    return Verdict(Cause.SOLVER_ERROR, detail)

@@ -1,0 +1,46 @@
+"""[execution]: where and how the runs happen. None of it is part of the problem, so it may change on resume."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .values import Count, Line, Megabytes, Seconds, Table, Word, listed
+
+BACKENDS = ("local", "slurm")
+
+
+class Slurm(Table):
+    walltime: Seconds = 3600.0
+    max_walltime: Seconds | None = None
+    memory: Megabytes | None = None
+    max_memory: Megabytes | None = None
+    nodes: Count = 1
+    partition: Word | None = None
+    account: Word | None = None
+    qos: Word | None = None
+    setup: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    directives: Annotated[list[Line], BeforeValidator(listed)] = Field(default_factory=list)
+    template: Line | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for key in ("walltime", "memory"):
+            if (getattr(self, f"max_{key}") or float("inf")) < (getattr(self, key) or 0):
+                raise ValueError(f"has a max_{key} below its {key}; raise max_{key}")
+        for directive in self.directives:
+            if not directive.removeprefix("#SBATCH").strip().startswith("-"):
+                raise ValueError(f'has the directive {directive!r}; write an sbatch option, such as "--exclusive"')
+        return self
+
+
+class Execution(Table):
+    backend: Literal["local", "slurm"] = "local"
+    workers: Count | None = None
+    cores: Count = 1
+    retries: Annotated[int, Field(ge=0)] = 2
+    on_failure: Literal["recover", "pause"] = "recover"
+    timeout: Seconds | None = None
+    max_timeout: Seconds | None = None
+    stall: Seconds | None = None
+    output_wait: Seconds = 20.0
+    slurm: Slurm = Field(default_factory=Slurm)

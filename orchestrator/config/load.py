@@ -1,0 +1,94 @@
+"""Read a campaign file, and put every mistake in it into the user's terms."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import InputError, suggest
+from ..text import decode
+from .schema import Config
+
+_KINDS = {
+    "bool_type": "true or false",
+    "dict_type": "a table",
+    "finite_number": "a finite number",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "model_type": "a table",
+    "string_type": "text in quotes",
+}
+
+
+def load(path: Path) -> Config:
+    try:
+        text = decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the campaign file ({error.strerror}); check the path, "
+            "or start one with `ukiyo new blank DIR`"
+        ) from None
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        quoted = "\n    " + text.split("\n")[int(line[1]) - 1].strip() if line else ""
+        raise InputError(
+            f'{path}: not valid TOML: {error}. Write key = value, text in "straight quotes" '
+            f"and numbers as 0.5 or 2e-3{quoted}"
+        ) from None
+    try:
+        return Config.model_validate(document)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in _explain(error, document))) from None
+
+
+def _explain(failure: ValidationError, document: dict[str, Any]) -> list[str]:
+    """One line for each place. A key that takes several types fails once for each, so those are merged."""
+    by_place: dict[str, list[ErrorDetails]] = {}
+    for error in failure.errors():
+        by_place.setdefault(_place(error, document), []).append(error)
+    lines = []
+    for place, errors in by_place.items():
+        if specific := [error for error in errors if error["type"] not in _KINDS]:
+            lines.append(f"{place} {_complaint(specific[0])}")
+        elif not any(other.startswith(f"{place}[") for other in by_place):
+            kinds = " or ".join(dict.fromkeys(_KINDS[error["type"]] for error in errors))
+            cure = "; write [[observations]], in double brackets" if place == "observations" else ""
+            lines.append(f"{place} must be {kinds}, got {errors[0]['input']!r:.80}{cure}")
+    return lines
+
+
+def _place(error: ErrorDetails, document: Any) -> str:
+    """Such as `observations[1].noise.std`. Pydantic's labels for the members of a union are no keys, and drop out."""
+    place = ""
+    for step in error["loc"]:
+        if isinstance(document, dict) and step in document:
+            place, document = f"{place}.{step}", document[step]
+        elif isinstance(document, list) and isinstance(step, int):
+            place, document = f"{place}[{step + 1}]", document[step]
+    if error["type"] == "missing":
+        place += f".{error['loc'][-1]}"
+    return place.removeprefix(".") or "the file"
+
+
+def _complaint(error: ErrorDetails) -> str:
+    context, value = error.get("ctx", {}), error["input"]
+    match error["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "is missing; add it"
+        case "too_short":
+            return "is empty; give it at least one entry"
+        case "greater_than":
+            return f"must be positive, got {value!r}"
+        case "greater_than_equal":
+            return f"must be at least {context['ge']}, got {value!r}"
+        case "literal_error":
+            return f"cannot be {value!r}; " + suggest(str(value), re.findall(r"'(.*?)'", context["expected"]))
+    return f"is wrong: {error['msg'].lower()}, got {value!r}"

@@ -1,0 +1,84 @@
+"""The campaign file, as typed and checked records."""
+
+import math
+from collections import Counter
+from pathlib import PurePosixPath
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .execution import Execution
+from .observations import Observation
+from .values import Count, Line, Positive, RunPath, Shell, Table, listed
+
+
+class Parameter(Table):
+    mean: float
+    std: Positive
+    lower: float = Field(-math.inf, allow_inf_nan=True)
+    upper: float = Field(math.inf, allow_inf_nan=True)
+
+    @model_validator(mode="after")
+    def _starts_inside_its_bounds(self) -> Self:
+        if not self.lower < self.mean < self.upper:
+            raise ValueError(
+                f"must have its mean ({self.mean}) strictly between lower ({self.lower}) "
+                f"and upper ({self.upper}); move the mean or the bound"
+            )
+        return self
+
+
+def _by_last_name(value: object) -> object:
+    """A list of paths puts each in the run directory under its last name, as `cp` does."""
+    paths = listed(value)
+    if not isinstance(paths, list) or not all(isinstance(path, str) for path in paths):
+        return paths
+    placed = {PurePosixPath(path).name: path for path in paths}
+    if len(placed) < len(paths):
+        raise ValueError('has two paths with the same last name; write { "name in the run" = "path" } instead')
+    return placed
+
+
+Placed = Annotated[dict[RunPath, Line], BeforeValidator(_by_last_name)]
+
+
+class Model(Table):
+    templates: dict[RunPath, Line] = Field(min_length=1)
+    command: Shell
+    copied: Placed = Field(default_factory=dict, alias="copy")
+    link: Placed = Field(default_factory=dict)
+    directories: Annotated[list[RunPath], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _writes_nothing_through_a_link(self) -> Self:
+        for link in self.link:
+            others = [*self.templates, *self.copied, *self.directories, *(self.link.keys() - {link})]
+            for name in others:
+                if PurePosixPath(name).is_relative_to(link):
+                    raise ValueError(
+                        f"would write {name!r} through the link {link!r}, into your original; copy {link!r} instead"
+                    )
+        return self
+
+
+class Inversion(Table):
+    method: Literal["uki"] = "uki"
+    max_iterations: Count = 15
+    tolerance: Annotated[float, Field(ge=0)] = 0.01
+    keep_prior: bool = False
+
+
+class Config(Table):
+    name: Line = "campaign"
+    parameters: dict[Line, Parameter] = Field(min_length=1)
+    model: Model
+    observations: list[Observation] = Field(min_length=1)
+    inversion: Inversion = Field(default_factory=Inversion)
+    execution: Execution = Field(default_factory=Execution)
+
+    @model_validator(mode="after")
+    def _names_each_observation_once(self) -> Self:
+        name, count = Counter(observation.name for observation in self.observations).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"has {count} observations named {name!r}; give each its own name")
+        return self

@@ -1,0 +1,41 @@
+"""Fill a run directory: copies, links, empty folders, and the decks on top."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..config.files import Files
+from ..config.schema import Model
+
+
+def stage(directory: Path, model: Model, files: Files, decks: Mapping[str, bytes]) -> None:
+    for name, source in model.copied.items():
+        _copy(files.path(source), directory / name)
+    for name, source in model.link.items():
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).symlink_to(files.path(source).resolve())
+    for name in model.directories:
+        (directory / name).mkdir(parents=True, exist_ok=True)
+    for name, content in decks.items():
+        deck = directory / name
+        if "/" in name:
+            deck.parent.mkdir(parents=True, exist_ok=True)
+        deck.write_bytes(content)
+        _keep_run_bit(files.path(model.templates[name]), deck)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Copies are the run's own, so they are writable even where the originals are not."""
+    if source.is_dir():
+        target.mkdir(parents=True, exist_ok=True)
+        for entry in source.iterdir():
+            _copy(entry, target / entry.name)
+    else:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+        _keep_run_bit(source, target)
+
+
+def _keep_run_bit(source: Path, target: Path) -> None:
+    if run_bits := source.stat().st_mode & 0o111:
+        target.chmod(target.stat().st_mode | run_bits)

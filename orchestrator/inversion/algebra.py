@@ -1,0 +1,60 @@
+"""Square-root linear algebra. Nothing here squares a condition number or forms an Ny by Ny matrix."""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from ..arrays import Array
+from ..errors import InputError
+
+_CHUNK = 1024  # observations folded in at a time: small enough to stay in cache
+
+
+def cholesky(covariance: Array, name: str) -> Array:
+    """The lower factor of a matrix that the user gave."""
+    scale = np.sqrt(np.abs(np.diag(covariance)))
+    if not np.all(np.abs(covariance - covariance.T) <= 1e-6 * np.outer(scale, scale)):
+        raise InputError(f"{name} must be symmetric and finite; give the whole matrix, not a factor of it")
+    try:
+        return np.linalg.cholesky(covariance).astype(float)
+    except np.linalg.LinAlgError:
+        raise InputError(f"{name} must be positive definite; add a small variance to its diagonal") from None
+
+
+def compress(rows: Array) -> Array:
+    """(J, Ny) -> (J, J) rows with the same inner products, in time linear in Ny and constant memory."""
+    count = len(rows)
+    triangle = np.zeros((count, count), order="F")
+    for start in range(0, rows.shape[1], _CHUNK):
+        chunk = rows[:, start : start + _CHUNK].T
+        triangle = lapack.dtpqrt(0, min(count, 16), triangle, chunk, overwrite_a=True)[0]
+    return np.ascontiguousarray(triangle.T)
+
+
+def triangle_of(matrix: Array) -> Array:
+    """R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def lower_factor(spread: Array) -> Array:
+    """(K, N) -> the (N, N) Cholesky factor of spread' spread, for K >= N."""
+    upper = triangle_of(spread)
+    return np.ascontiguousarray(upper.T * np.copysign(1.0, np.diag(upper)))
+
+
+def condition(spread: Array, response: Array, residual: Array) -> tuple[Array, Array]:
+    """The Kalman analysis for unit noise, solved in the K-dimensional space of the members.
+
+    spread (K, N) and response (K, M) are weighted deviations of the parameters and of the whitened
+    outputs; residual (M,) is prediction minus data. Returns the mean's step and the new Cholesky factor.
+    """
+    count = len(spread)
+    stacked = np.block([[response.T, -residual[:, None]], [np.eye(count), np.zeros((count, 1))]])
+    triangle = triangle_of(stacked)[:count]
+    posterior = solve_triangular(triangle[:, :count], spread, trans="T", check_finite=False)
+    return triangle[:, count] @ posterior, lower_factor(posterior)
+
+
+def in_stds(factor: Array, offset: Array) -> Array:
+    """Express offsets, (N,) or (N, K), in standard deviations of the Gaussian with this Cholesky factor."""
+    whitened: Array = solve_triangular(factor, offset, lower=True, check_finite=False)
+    return whitened

@@ -1,0 +1,51 @@
+"""Signs that a calibration is going wrong, put into words early enough to act on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .problem import Problem
+from .state import State
+
+# Information, in units of the starting Gaussian's. Below this, the data alone leave a std ten times as wide.
+_UNINFORMED = 0.01
+
+
+def diagnose(problem: Problem, state: State, misfits: Sequence[float]) -> tuple[str, ...]:
+    if state.iteration == 0:
+        return ()
+    pressed = problem.bounds.slope(state.mean) < 0.01 * problem.bounds.slope(problem.mean)
+    open_ended = uninformed(problem, state)
+    warnings = []
+    if names := ", ".join(np.array(problem.names)[open_ended & ~pressed]):
+        warnings.append(
+            f"the data do not inform {names}, alone or in some combination, so the spread will keep growing. "
+            "Fix a parameter, add data, or set keep_prior = true"
+        )
+    if names := ", ".join(np.array(problem.names)[open_ended & pressed]):
+        warnings.append(
+            f"the data press {names} against a bound, where a Gaussian says little. "
+            "Widen the bound, or fix the parameter there"
+        )
+    if diverging(misfits, len(problem.data)):
+        warnings.append(
+            f"the misfit is diverging: {misfits[-1]:.3g}, up from {min(misfits):.3g}. "
+            "Start nearer the answer or with smaller stds, or add bounds"
+        )
+    return tuple(warnings)
+
+
+def uninformed(problem: Problem, state: State) -> np.ndarray:
+    """(N,) flags: the parameters that take part in a direction along which the outputs hardly move."""
+    information = problem.factor.T @ (state.jacobian @ state.jacobian.T) @ problem.factor
+    strengths, directions = np.linalg.eigh(information)
+    flat = problem.factor @ directions[:, strengths < _UNINFORMED]
+    share = (flat**2).sum(axis=1) / (problem.factor**2).sum(axis=1)
+    return np.asarray(share > 0.05 * share.max())
+
+
+def diverging(misfits: Sequence[float], data_count: int) -> bool:
+    """Far above its best, or rising three times running; by more than the noise could explain."""
+    best, last = min(misfits), misfits[-1]
+    rising = len(misfits) > 3 and bool(np.all(np.diff(misfits[-4:]) > 0))
+    return last > (2 if rising else 10) * best + max(data_count, 10)

@@ -1,0 +1,92 @@
+"""An inverse problem in physical units, and its translation into the terms that the methods use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from .algebra import cholesky, in_stds
+from .bounds import Bounds
+from .noise import Noise
+
+
+@dataclass(frozen=True)
+class Problem:
+    names: tuple[str, ...]
+    bounds: Bounds
+    mean: Array  # (N,) the starting Gaussian, in unbounded coordinates
+    factor: Array  # (N, N) its Cholesky factor
+    data: Array  # (Ny,)
+    noise: Noise
+    keep_prior: bool
+
+    @classmethod
+    def of(
+        cls,
+        mean: ArrayLike,
+        covariance: ArrayLike,
+        data: ArrayLike,
+        noise: Noise,
+        *,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        names: Sequence[str] | None = None,
+        keep_prior: bool = False,
+    ) -> "Problem":
+        centre = vector(mean, "mean")
+        size = len(centre)
+        labels = tuple(names) if names is not None else tuple(f"parameter {i}" for i in range(size))
+        if len(labels) != size:
+            raise InputError(f"names must have one entry for each of the {size} parameters")
+        factor = cholesky(matrix(covariance, "covariance", size), "covariance")
+        low, high = vector(lower, "lower", size, finite=False), vector(upper, "upper", size, finite=False)
+        for label, a, value, b in zip(labels, low, centre, high, strict=True):
+            if not a < value < b:
+                raise InputError(f"the mean of {label} must lie strictly between {a} and {b}, got {value}")
+        bounds = Bounds.around(centre, np.linalg.norm(factor, axis=1), low, high)
+        start = bounds.unbounded(centre)
+        factor = factor / bounds.slope(start)[:, None]
+        return cls(labels, bounds, start, factor, vector(data, "data"), noise, keep_prior)
+
+    def residuals(self, points: Array, outputs: Array) -> Array:
+        """(J, N) unbounded points and their (J, Ny) outputs -> a new (J, M) array; a failed run's row is NaN.
+
+        A prior that is kept counts once, as N more observations: of the parameters themselves.
+        """
+        count = len(self.data)
+        rows = np.empty((len(points), count + self.keep_prior * len(self.mean)))
+        np.subtract(outputs, self.data, out=rows[:, :count])
+        if self.keep_prior:
+            rows[:, count:] = in_stds(self.factor, (points - self.mean).T).T
+        with np.errstate(all="ignore"):
+            self.noise.whiten(rows[:, :count])
+            rows[~np.isfinite(np.einsum("jm,jm->j", rows, rows))] = np.nan
+        return rows
+
+
+def _numbers(value: ArrayLike, name: str) -> Array:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None
+
+
+def vector(value: ArrayLike, name: str, size: int | None = None, finite: bool = True) -> Array:
+    """Check an argument. Given a size, one number stands for all."""
+    array = _numbers(value, name)
+    array = np.full(size or 1, array) if array.ndim == 0 else array
+    if array.ndim != 1 or not array.size or size not in (None, array.size):
+        raise InputError(f"{name} must be a vector of {size or 'one or more'} values, got shape {array.shape}")
+    if (bad := ~np.isfinite(array) if finite else np.isnan(array)).any():
+        raise InputError(f"{name}[{bad.argmax()}] must be a finite number, got {array[bad][0]}")
+    return array
+
+
+def matrix(value: ArrayLike, name: str, size: int) -> Array:
+    array = np.atleast_2d(_numbers(value, name))
+    if array.shape != (size, size):
+        raise InputError(f"{name} must be {size} by {size}, got shape {array.shape}; for stds, use diag(std**2)")
+    return array

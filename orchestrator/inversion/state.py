@@ -1,0 +1,39 @@
+"""What every method knows after an iteration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .algebra import in_stds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    method: str = "uki"
+    max_iterations: int = 15
+    tolerance: float = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """A Gaussian in unbounded coordinates, and the linear model that led to it. Methods add their own fields.
+
+    Methods see only residuals: whitened outputs minus whitened data, and after them the prior's, if it is kept.
+    """
+
+    iteration: int = 0
+    mean: Array  # (N,)
+    factor: Array  # (N, N), the covariance's lower Cholesky factor
+    centre: Array  # (N,), where the model was last linearised
+    residual: Array  # (M,), there; empty before the first iteration
+    jacobian: Array  # (N, M), there
+    change: float = np.inf  # what the stopping rule compares with the tolerance
+    notes: tuple[str, ...] = ()  # what the iteration did about failed runs
+
+
+def change_in_stds(before: State, mean: Array, factor: Array) -> float:
+    """The mean's step in posterior stds, or the largest relative change of a std, whichever is greater."""
+    step = np.linalg.norm(in_stds(factor, mean - before.mean))
+    stretch = np.linalg.svd(in_stds(factor, before.factor), compute_uv=False)
+    return float(max(step, np.abs(stretch - 1).max()))

@@ -1,0 +1,169 @@
+"""An inversion to drive step by step, whatever its method: propose, run, update."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError, Paused, suggest
+from . import uki
+from .diagnostics import diagnose
+from .noise import Noise
+from .problem import Problem, matrix, vector
+from .state import Settings, State
+
+# A method is a module with a frozen `State` and three pure functions: `start`, `propose` and `update`.
+METHODS: dict[str, ModuleType] = {"uki": uki}
+
+
+@dataclass(frozen=True)
+class Result:
+    """The posterior so far, in physical units."""
+
+    parameters: tuple[str, ...]
+    mean: Array  # (N,)
+    covariance: Array  # (N, N)
+    interval: Array  # (N, 2): two stds either side of the mean, bent so as to stay inside any bounds
+    iterations: int
+    runs: int
+    converged: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def std(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """A frozen inversion. The caller runs the model:
+
+    while not inversion.finished:
+        inversion = inversion.update([forward(point) for point in inversion.propose()])
+    """
+
+    _problem: Problem
+    _settings: Settings
+    _state: State
+    _runs: int = 0
+    misfits: tuple[float, ...] = ()  # half the squared whitened residual, at each iteration's centre
+
+    @classmethod
+    def start(
+        cls,
+        mean: ArrayLike,
+        covariance: ArrayLike,
+        data: ArrayLike,
+        noise_std: ArrayLike | None = None,
+        method: str = "uki",
+        max_iterations: int = 15,
+        tolerance: float = 0.01,
+        *,
+        noise_covariance: ArrayLike | None = None,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        names: Sequence[str] | None = None,
+        keep_prior: bool = False,
+    ) -> "Inversion":
+        """Start from the Gaussian (mean, covariance), to fit (Ny,) data.
+
+        The noise is `noise_std` (one number, or one for each datum) or an (Ny, Ny) `noise_covariance`.
+        The starting Gaussian is forgotten as the iterations go, unless `keep_prior` makes it the prior.
+        """
+        count = len(vector(data, "data"))
+        if noise_covariance is not None and noise_std is None:
+            block = matrix(noise_covariance, "noise_covariance", count)
+        elif noise_std is not None and noise_covariance is None:
+            block = vector(noise_std, "noise_std", count)
+            if block.min() <= 0:
+                raise InputError(f"noise_std must be positive, got {block.min()}")
+        else:
+            raise InputError("give either noise_std or noise_covariance")
+        noise = Noise.of([block])
+        problem = Problem.of(
+            mean, covariance, data, noise, lower=lower, upper=upper, names=names, keep_prior=keep_prior
+        )
+        return begin(problem, Settings(method=method, max_iterations=max_iterations, tolerance=tolerance))
+
+    def propose(self) -> Array:
+        """(J, N): the parameter vectors to run next."""
+        return self._problem.bounds.physical(self._method.propose(self._state))
+
+    def update(self, outputs: ArrayLike) -> "Inversion":
+        """Take in the (J, Ny) observations at the proposed points. A row with a NaN is a failed run.
+
+        Failed runs can call for more runs before the iteration ends. If too many fail, `Paused` is raised.
+        """
+        points, rows = self._method.propose(self._state), np.asarray(outputs, dtype=float)
+        count = len(self._problem.data)
+        if count == 1 and rows.ndim == 1:
+            rows = rows[:, None]
+        if rows.shape != (len(points), count):
+            raise InputError(f"outputs must have shape {(len(points), count)}, got {rows.shape}")
+        with np.errstate(all="ignore"):
+            try:
+                state = self._method.update(self._state, self._problem.residuals(points, rows))
+                broken = not np.isfinite(state.mean).all() or not np.isfinite(state.factor).all()
+            except np.linalg.LinAlgError:
+                broken = True
+        if broken:
+            raise Paused("the update diverged beyond floating point; start nearer the answer, or add bounds")
+        misfits = self.misfits
+        if state.iteration > self.iteration:
+            misfits += (0.5 * float(state.residual[:count] @ state.residual[:count]),)
+        return replace(self, _state=state, _runs=self._runs + len(points), misfits=misfits)
+
+    @property
+    def iteration(self) -> int:
+        """The number of iterations completed."""
+        return self._state.iteration
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._state.change < self._settings.tolerance)
+
+    @property
+    def finished(self) -> bool:
+        return self.converged or self.iteration >= self._settings.max_iterations
+
+    @property
+    def result(self) -> Result:
+        """With bounds, the mean is that of the unbounded Gaussian mapped back, and the covariance is linearised."""
+        state, bounds = self._state, self._problem.bounds
+        factor = bounds.slope(state.mean)[:, None] * state.factor
+        reach = 2 * np.linalg.norm(state.factor, axis=1)
+        return Result(
+            parameters=self._problem.names,
+            mean=bounds.physical(state.mean),
+            covariance=factor @ factor.T,
+            interval=bounds.physical(np.array([state.mean - reach, state.mean + reach])).T,
+            iterations=self.iteration,
+            runs=self._runs,
+            converged=self.converged,
+            warnings=diagnose(self._problem, state, self.misfits),
+        )
+
+    @property
+    def _method(self) -> ModuleType:
+        return METHODS[self._settings.method]
+
+
+def begin(problem: Problem, settings: Settings) -> Inversion:
+    if settings.method not in METHODS:
+        raise InputError(f"there is no method {settings.method!r}; {suggest(settings.method, METHODS)}")
+    if settings.max_iterations < 1 or not settings.tolerance >= 0:
+        raise InputError("max_iterations must be at least 1, and tolerance at least 0")
+    return Inversion(problem, settings, METHODS[settings.method].start(problem.mean, problem.factor, settings))
+
+
+def state_of(inversion: Inversion) -> State:
+    return inversion._state
+
+
+def restore(started: Inversion, fields: Mapping[str, Any], runs: int, misfits: Sequence[float]) -> Inversion:
+    """The inverse of `vars(state_of(inversion))`."""
+    return replace(started, _state=replace(started._state, **fields), _runs=runs, misfits=tuple(misfits))

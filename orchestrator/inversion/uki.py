@@ -1,0 +1,128 @@
+"""Unscented Kalman inversion: Algorithm 1 of Cao and Huang, with kappa = 0, in square-root form.
+
+An iteration is one batch of 2N+1 sigma points, unless runs fail. Then `update` leaves `iteration` as it is,
+and `propose` asks for the points that mend the stencil.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..errors import Paused
+from . import state as base
+from .algebra import compress, condition, in_stds
+
+_MAX_HALVINGS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(base.State):
+    wanted: NDArray[np.intp]  # the sigma points still to run in this iteration
+    held: Array  # (2N+1, M) residuals of the others; empty while there are none
+    reach: Array  # (N,) each pair's distance from the centre, as a fraction of the paper's
+    shortened: int = 0  # times the last step has been halved
+
+
+def start(mean: Array, factor: Array, settings: base.Settings) -> State:
+    size = len(mean)
+    return State(
+        mean=mean,
+        factor=factor,
+        centre=mean,
+        residual=np.empty(0),
+        jacobian=np.empty((size, 0)),
+        wanted=np.arange(2 * size + 1),
+        held=np.empty((0, 0)),
+        reach=np.ones(size),
+    )
+
+
+def propose(state: State) -> Array:
+    """(J, N): the centre, then the N points on the plus side, then their mirror images."""
+    arms = _radius(state) * np.sqrt(2) * state.factor.T * state.reach[:, None]
+    return np.vstack([state.mean, state.mean + arms, state.mean - arms])[state.wanted]
+
+
+def update(state: State, residuals: Array) -> State:
+    """Take in the (J, M) residuals at the proposed points, and overwrite them. A failed run's row is NaN."""
+    size = len(state.mean)
+    if len(state.wanted) == 2 * size + 1:
+        state = replace(state, notes=())
+    else:
+        residuals, arrived = state.held.copy(), residuals
+        residuals[state.wanted] = arrived
+
+    failed = np.isnan(residuals[:, 0])
+    if failed[0]:
+        return _shorten_step(state, residuals)
+    if len(state.wanted) == 1:  # the shortened centre works, so now run the points around it
+        return replace(state, held=residuals, wanted=np.arange(1, 2 * size + 1))
+    if (both := failed[1 : size + 1] & failed[size + 1 :]).any():
+        return _pull_in(state, residuals, both)
+
+    residuals[1:] -= residuals[0]
+    plus, minus = residuals[1 : size + 1], residuals[size + 1 :]
+    if failed.any():
+        plus[failed[1 : size + 1]] = -minus[failed[1 : size + 1]]
+        minus[failed[size + 1 :]] = -plus[failed[size + 1 :]]
+        note = f"{failed.sum()} failed sigma point(s) replaced by the mirror image of the opposite one"
+        state = replace(state, notes=(*state.notes, note))
+    return _analyse(state, residuals)
+
+
+def _radius(state: State) -> float:
+    """The paper's c = a sqrt(N), with a = min(sqrt(4 / N), 1)."""
+    return float(min(2.0, np.sqrt(len(state.mean))))
+
+
+def _analyse(state: State, rows: Array) -> State:
+    """rows: the centre's residual, then each sigma point's difference from it."""
+    size, radius = len(state.mean), _radius(state)
+    small = compress(rows)
+    # With weights 1 / (2 c^2), the doubled covariance leaves each parameter deviation a column of the factor.
+    spread = np.vstack([state.factor.T, -state.factor.T])
+    response = small[1:] / (np.sqrt(2) * radius * np.tile(state.reach, 2)[:, None])
+    step, factor = condition(spread, response / np.sqrt(2), small[0] / np.sqrt(2))  # twice the noise
+
+    differences = np.diag(1 / (2 * np.sqrt(2) * radius * state.reach))
+    slopes = in_stds(state.factor, np.eye(size)).T @ np.hstack([differences, -differences])
+    mean = state.mean + step
+    return replace(
+        start(mean, factor, base.Settings()),
+        iteration=state.iteration + 1,
+        centre=state.mean,
+        residual=rows[0].copy(),
+        jacobian=slopes @ rows[1:],
+        change=base.change_in_stds(state, mean, factor),
+        notes=state.notes,
+    )
+
+
+def _shorten_step(state: State, residuals: Array) -> State:
+    if state.iteration == 0:
+        raise Paused("the run at the starting mean failed")
+    if state.shortened == _MAX_HALVINGS:
+        raise Paused(f"the centre run failed, also with the last step halved {_MAX_HALVINGS} times")
+    return replace(
+        state,
+        mean=(state.mean + state.centre) / 2,
+        wanted=np.array([0]),
+        held=residuals,
+        shortened=state.shortened + 1,
+        notes=(*state.notes, "the centre run failed, so the last step was halved"),
+    )
+
+
+def _pull_in(state: State, residuals: Array, both: NDArray[np.bool_]) -> State:
+    if state.reach[both].min() <= 2.0**-_MAX_HALVINGS:
+        raise Paused("too few runs survived: opposite sigma points keep failing, even close to the centre")
+    axes = np.flatnonzero(both)
+    return replace(
+        state,
+        wanted=np.concatenate([1 + axes, 1 + len(both) + axes]),
+        held=residuals,
+        reach=np.where(both, state.reach / 2, state.reach),
+        notes=(*state.notes, f"{len(axes)} failed pair(s) of sigma points pulled halfway to the centre"),
+    )

@@ -1,0 +1,73 @@
+"""One immutable HDF5 file for each iteration.
+
+It is built in memory and written like any other record, so HDF5 never locks or half-writes a file.
+Its user block, which HDF5 skips, holds a checksum of the rest.
+"""
+
+import hashlib
+import io
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import InputError
+from . import durable
+from .directory import FORMAT
+
+_USER_BLOCK = 512
+
+
+class Damaged(Exception):
+    """The checkpoint is missing, cut short or altered."""
+
+
+def write(path: Path, content: Mapping[str, Any]) -> None:
+    """Values are arrays, numbers, strings, or tuples of strings. A slash in a key makes a group."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
+        file.attrs["format_version"] = FORMAT
+        for key, value in content.items():
+            data = np.array(value, dtype=h5py.string_dtype()) if isinstance(value, tuple) else value
+            file.create_dataset(key, data=data, track_times=False)
+    image = buffer.getbuffer()
+    image[:_USER_BLOCK] = _seal(hashlib.sha256(image[_USER_BLOCK:]).hexdigest())
+    path.parent.mkdir(exist_ok=True)
+    durable.write(path, image)
+
+
+def verify(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            seal = file.read(_USER_BLOCK)
+            intact = seal == _seal(hashlib.file_digest(file, "sha256").hexdigest())
+    except FileNotFoundError:
+        raise Damaged(f"{path} is missing") from None
+    if not intact:
+        raise Damaged(f"{path} is damaged")
+
+
+def read(path: Path, skip: Collection[str] = ("runs",)) -> dict[str, Any]:
+    """Everything that `write` was given, except the groups in `skip`."""
+    verify(path)
+    content = {}
+
+    def take(key: str, item: Any) -> None:
+        if not isinstance(item, h5py.Dataset) or key.partition("/")[0] in skip:
+            return
+        if h5py.check_string_dtype(item.dtype):
+            content[key] = tuple(item.asstr()[()]) if item.ndim else item.asstr()[()]
+        else:
+            content[key] = item[()] if item.ndim else item[()].item()
+
+    with h5py.File(path, "r", locking=False) as file:
+        if file.attrs["format_version"] > FORMAT:
+            raise InputError(f"{path}: is from a later ukiyo; upgrade ukiyo")
+        file.visititems(take)
+    return content
+
+
+def _seal(digest: str) -> bytes:
+    return f"ukiyo checkpoint\nsha256 {digest}\n".encode().ljust(_USER_BLOCK, b"\0")

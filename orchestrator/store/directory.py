@@ -1,0 +1,114 @@
+"""Where things are in a campaign directory, and the small records at its top."""
+
+import json
+import shutil
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from . import durable
+from .attempts import Attempt
+
+FORMAT = 1
+_OWN_NAMES = ("checkpoints", "inputs", "iterations", "jobs", "lease")
+
+
+def default_directory(campaign_file: Path) -> Path:
+    return campaign_file.with_suffix(".run")
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path  # absolute
+
+    @classmethod
+    def open(cls, path: Path) -> "Store":
+        """`path` is a campaign directory; or its campaign file, or their folder, if it has the default name."""
+        if path.is_file():
+            path = default_directory(path)
+        elif not cls(path).exists() and len(inside := list(path.glob("*.run/manifest.json"))) == 1:
+            path = inside[0].parent
+        store = cls(path.resolve())
+        if not store.exists():
+            raise InputError(f"{path}: there is no campaign here; start one with `ukiyo run FILE`")
+        store.manifest()
+        return store
+
+    def exists(self) -> bool:
+        return self.manifest_file.exists() or (self.root / "lease").is_dir()
+
+    def create(self, manifest: dict[str, Any], state: dict[str, Any]) -> None:
+        """A new directory appears with its manifest in it. If another driver is first, that one's stands."""
+        if taken := [name for name in (*_OWN_NAMES, "state.json") if (self.root / name).is_dir()]:
+            if not self.exists():
+                raise InputError(f"{self.root}: holds {taken[0]!r} but no campaign; choose another --dir")
+            return
+        folder = self.root if self.root.exists() else durable.temporary_name(self.root)
+        folder.mkdir(parents=True, exist_ok=True)
+        durable.create(folder / "state.json", json.dumps(state).encode())
+        durable.create(folder / "manifest.json", json.dumps(manifest, indent=1).encode())
+        if folder != self.root:
+            try:
+                folder.rename(self.root)
+            except OSError:
+                shutil.rmtree(folder)
+
+    @property
+    def manifest_file(self) -> Path:
+        return self.root / "manifest.json"
+
+    def manifest(self) -> dict[str, Any]:
+        manifest = durable.read_json(self.manifest_file)
+        if manifest is None or "fingerprint" not in manifest:
+            raise InputError(
+                f"{self.manifest_file}: is missing or damaged; `ukiyo run FILE --dir DIR` rebuilds it "
+                "if this is a campaign directory"
+            )
+        if manifest["format"] > FORMAT:
+            raise InputError(f"{self.root}: has format {manifest['format']}, from a later ukiyo; upgrade ukiyo")
+        return manifest
+
+    def state(self) -> dict[str, Any]:
+        """How the last driver was set up and how it ended."""
+        return durable.read_json(self.root / "state.json") or {}
+
+    def set_state(self, **changes: object) -> None:
+        durable.write_json(self.root / "state.json", self.state() | changes)
+
+    @property
+    def saved_campaign_file(self) -> Path:
+        return self.root / "inputs" / "campaign.toml"
+
+    @property
+    def log(self) -> Path:
+        return self.root / "campaign.log"
+
+    def signal(self, name: str) -> Path:
+        """A file whose presence asks something of the driver."""
+        return self.root / f"{name}.requested"
+
+    def checkpoint(self, iteration: int) -> Path:
+        return self.root / "checkpoints" / f"{iteration:03}.h5"
+
+    def folder(self, iteration: int) -> Path:
+        return self.root / "iterations" / f"{iteration:03}"
+
+    def summary_file(self, iteration: int) -> Path:
+        """A finished iteration in brief, so that `status` need not open its runs or its checkpoint."""
+        return self.root / "checkpoints" / f"{iteration:03}.json"
+
+    def last_iteration(self) -> int:
+        """The highest that has begun."""
+        folders = [folder for name in ("iterations", "checkpoints") if (folder := self.root / name).is_dir()]
+        stems = {entry.name.partition(".")[0] for folder in folders for entry in folder.iterdir()}
+        return max((int(stem) for stem in stems if stem.isdigit()), default=0)
+
+    def attempts(self, iteration: int) -> dict[int, list[Attempt]]:
+        """Each member's attempts, in order."""
+        found = (Attempt.parse(path) for path in self.folder(iteration).glob("member-*"))
+        by_member = defaultdict(list)
+        for attempt in sorted(filter(None, found)):
+            by_member[attempt.member].append(attempt)
+        return by_member

@@ -1,0 +1,61 @@
+"""Writes that happen whole or not at all. Every record in a campaign directory is written here."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def write(path: Path, content: bytes | memoryview) -> None:
+    """Temporary name, fsync, rename."""
+    _publish(path, content, os.replace)
+
+
+def create(path: Path, content: bytes) -> bool:
+    """Like `write`, but of all who try only the first succeeds. A hard link decides, as it does on NFS too."""
+    try:
+        _publish(path, content, os.link)
+    except FileExistsError:
+        return False
+    return True
+
+
+def write_json(path: Path, record: object) -> None:
+    write(path, json.dumps(record).encode())
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None if the record is absent or damaged."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return record if isinstance(record, dict) else None
+
+
+def temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
+
+
+def _publish(path: Path, content: bytes | memoryview, rename: Callable[[Path, Path], None]) -> None:
+    temporary = temporary_name(path)
+    try:
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        rename(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+    _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError:
+        pass  # some network file systems cannot, and have made the rename durable already
+    finally:
+        os.close(descriptor)

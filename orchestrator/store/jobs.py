@@ -1,0 +1,68 @@
+"""What was handed to SLURM. The record is written before `sbatch` is called, and gets its id afterwards."""
+
+import os
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from . import durable
+from .attempts import Attempt
+from .directory import Store
+
+
+@dataclass(frozen=True)
+class Submission:
+    name: str  # SLURM's job name, by which a submission with no id is found again
+    attempts: list[str]  # their directories' names, by array index
+    time: float
+    id: str | None = None
+
+    @classmethod
+    def intend(cls, store: Store, label: str, attempts: list[Attempt]) -> "Submission":
+        names = [attempt.directory.name for attempt in attempts]
+        folder(store).mkdir(exist_ok=True)
+        return cls(f"ukiyo-{label}-{os.urandom(5).hex()}", names, time.time()).save(store)
+
+    def save(self, store: Store) -> "Submission":
+        durable.write_json(self.file(store, ".json"), vars(self))
+        return self
+
+    def confirm(self, store: Store, job_id: str) -> "Submission":
+        return replace(self, id=job_id).save(store)
+
+    def withdraw(self, store: Store) -> None:
+        """For a submission that SLURM is known not to have."""
+        for suffix in (".sh", ".json"):
+            self.file(store, suffix).unlink(missing_ok=True)
+
+    def file(self, store: Store, suffix: str) -> Path:
+        return folder(store) / (self.name + suffix)
+
+
+def folder(store: Store) -> Path:
+    return store.root / "jobs"
+
+
+def log(store: Store, job_id: str) -> Path:
+    return folder(store) / f"{job_id}.log"
+
+
+def submissions(store: Store, label: str) -> list[Submission]:
+    """Oldest first. The label is an iteration's number, or the role of a job that carries no run."""
+    records = filter(None, map(durable.read_json, folder(store).glob(f"ukiyo-{label}-*.json")))
+    return sorted((Submission(**record) for record in records), key=lambda submission: submission.time)
+
+
+def job_ids(store: Store, iteration: int) -> dict[str, str]:
+    """The job of each submitted attempt, by the name of the attempt's directory."""
+    return {
+        name: f"{submission.id}_{index}"
+        for submission in submissions(store, str(iteration))
+        if submission.id
+        for index, name in enumerate(submission.attempts)
+    }
+
+
+def queue_file(store: Store) -> Path:
+    """The driver's last sight of the queue, for those who read the directory alone."""
+    return folder(store) / "queue.json"
