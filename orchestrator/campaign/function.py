@@ -33,21 +33,19 @@ def calibrate(
     `options` are the keywords of `Inversion.start`, such as `lower`, `upper`, `names` and `keep_prior`.
     A call that raises, or returns a NaN, is a failed run, which the method works around if it can.
     """
+    if not callable(forward):
+        raise InputError(f"forward must be a function of the parameter vector, got {type(forward).__name__}")
     inversion = Inversion.start(mean, covariance, data, noise_std, method, max_iterations, tolerance, **options)
-    count = np.size(data)
-    run = partial(_run, forward)
     warned: set[str] = set()
     while not inversion.finished:
-        points = list(inversion.propose())
-        answers = client.gather(client.map(run, points, pure=False)) if client else list(map(run, points))
-        errors = [answer for answer in answers if isinstance(answer, Exception)]
+        outputs, errors = _run_all(forward, inversion.propose(), np.size(data), client)
         try:
-            inversion = inversion.update([_row(answer, count) for answer in answers])
+            inversion = inversion.update(outputs)
         except Paused as error:
             if errors:
                 raise Paused(f"{error}: forward raised {errors[0]!r}") from errors[0]
-            raise
-        raised = [f"forward raised {error!r}" for error in errors[:1]]
+            raise Paused(f"{error}: check that forward returns finite numbers") from None
+        raised = [f"forward raised {type(error).__name__}: {error}" for error in errors[:1]]
         for message in (*raised, *state_of(inversion).notes, *inversion.result.warnings):
             if (subject := message.split(":")[0]) not in warned:
                 warned.add(subject)
@@ -55,16 +53,28 @@ def calibrate(
     return inversion.result
 
 
-def _run(forward: Callable[[Array], ArrayLike], point: Array) -> Array | Exception:
-    try:
-        return np.array(forward(point), dtype=float, ndmin=1)
-    except Exception as error:
-        return error
+def _run_all(
+    forward: Callable[[Array], ArrayLike], points: Array, count: int, client: "Client | None"
+) -> tuple[Array, list[Exception]]:
+    """The (J, Ny) outputs, NaN where a run failed, and what the failed runs raised. A lost worker is one such."""
+    calls: list[Callable[[], Array]]
+    if client is None:
+        calls = [partial(_run, forward, point) for point in points]
+    else:
+        calls = [future.result for future in client.map(partial(_run, forward), list(points), pure=False)]
+    outputs, errors = np.full((len(points), count), np.nan), []
+    for row, call in zip(outputs, calls, strict=True):
+        try:
+            answer = call()
+        except Exception as error:
+            errors.append(error)
+            continue
+        if answer.shape == row.shape:
+            row[:] = answer
+        elif not answer.size or np.isfinite(answer).any():
+            raise InputError(f"forward must return {count} values, one for each datum, got shape {answer.shape}")
+    return outputs, errors
 
 
-def _row(answer: Array | Exception, count: int) -> Array:
-    if isinstance(answer, Exception) or not np.isfinite(answer).all():
-        return np.full(count, np.nan)
-    if answer.shape != (count,):
-        raise InputError(f"forward must return {count} values, one for each datum, got shape {answer.shape}")
-    return answer
+def _run(forward: Callable[[Array], ArrayLike], point: Array) -> Array:
+    return np.array(forward(point), dtype=float, ndmin=1)

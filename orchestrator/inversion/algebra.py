@@ -12,10 +12,10 @@ _CHUNK = 1024  # observations folded in at a time: small enough to stay in cache
 def cholesky(covariance: Array, name: str) -> Array:
     """The lower factor of a matrix that the user gave."""
     scale = np.sqrt(np.abs(np.diag(covariance)))
-    if not np.all(np.abs(covariance - covariance.T) <= 1e-6 * np.outer(scale, scale)):
+    if not np.isfinite(covariance).all() or np.any(np.abs(covariance - covariance.T) > 1e-6 * np.outer(scale, scale)):
         raise InputError(f"{name} must be symmetric and finite; give the whole matrix, not a factor of it")
     try:
-        return np.linalg.cholesky(covariance).astype(float)
+        return np.linalg.cholesky(covariance).astype(float, copy=False)
     except np.linalg.LinAlgError:
         raise InputError(f"{name} must be positive definite; add a small variance to its diagonal") from None
 
@@ -52,6 +52,12 @@ def condition(spread: Array, response: Array, residual: Array) -> tuple[Array, A
     triangle = triangle_of(stacked)[:count]
     posterior = solve_triangular(triangle[:, :count], spread, trans="T", check_finite=False)
     return triangle[:, count] @ posterior, lower_factor(posterior)
+
+
+def narrow(factor: Array, widest: Array) -> Array:
+    """Bring the stds down to `widest` as direct measurements would, so that correlated parameters follow."""
+    precision = np.maximum(widest**-2.0 - 1 / (factor**2).sum(axis=1), 0)
+    return condition(factor.T, factor.T * np.sqrt(precision), np.zeros(len(factor)))[1]
 
 
 def in_stds(factor: Array, offset: Array) -> Array:

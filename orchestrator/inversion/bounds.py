@@ -10,6 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 
+_TINY = np.finfo(float).tiny  # some solvers cannot read a smaller number
+
 
 def _softplus(t: Array) -> Array:
     return np.logaddexp(0.0, t)
@@ -32,7 +34,7 @@ class Bounds:
         # clip(z) plus two small terms: precise next to a bound and far from it.
         bend = _softplus(-np.abs(below)) - _softplus(-np.abs(above))
         x = np.clip(z, self.lower, self.upper) + self.scale * bend
-        return np.clip(x, np.nextafter(self.lower, np.inf), np.nextafter(self.upper, -np.inf))
+        return np.clip(x, np.nextafter(self.lower + _TINY, np.inf), np.nextafter(self.upper - _TINY, -np.inf))
 
     def unbounded(self, x: Array) -> Array:
         """The inverse of `physical`."""
@@ -46,3 +48,11 @@ class Bounds:
         width = (self.upper - self.lower) / self.scale
         slope: Array = -np.expm1(-width) * np.exp(-_softplus(below) - _softplus(above))
         return slope
+
+    def widest(self, z: Array) -> Array:
+        """The largest useful std around z.
+
+        Past a bound the map flattens and hides the data. Left alone, the spread would double at every iteration,
+        until the sigma points reached far back into the interior and spoiled the other parameters.
+        """
+        return np.where((z < self.lower) | (z > self.upper), self.scale, np.inf)

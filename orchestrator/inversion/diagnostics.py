@@ -4,25 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .algebra import compress, lower_factor
 from .problem import Problem
 from .state import State
-
-# Information, in units of the starting Gaussian's. Below this, the data alone leave a std ten times as wide.
-_UNINFORMED = 0.01
 
 
 def diagnose(problem: Problem, state: State, misfits: Sequence[float]) -> tuple[str, ...]:
     if state.iteration == 0:
         return ()
-    pressed = problem.bounds.slope(state.mean) < 0.01 * problem.bounds.slope(problem.mean)
-    open_ended = uninformed(problem, state)
+    bounds, open_ended = problem.bounds, uninformed(problem, state)
+    flattened = bounds.slope(state.mean) < 0.1 * bounds.slope(problem.mean)
+    confined = np.linalg.norm(state.factor, axis=1) > 0.99 * bounds.widest(state.mean)
+    pressed = np.where(open_ended, flattened, confined)
     warnings = []
     if names := ", ".join(np.array(problem.names)[open_ended & ~pressed]):
         warnings.append(
             f"the data do not inform {names}, alone or in some combination, so the spread will keep growing. "
-            "Fix a parameter, add data, or set keep_prior = true"
+            "Fix a parameter, add data, widen a starting std that is far too small, or set keep_prior = true"
         )
-    if names := ", ".join(np.array(problem.names)[open_ended & pressed]):
+    if names := ", ".join(np.array(problem.names)[pressed]):
         warnings.append(
             f"the data press {names} against a bound, where a Gaussian says little. "
             "Widen the bound, or fix the parameter there"
@@ -36,11 +36,14 @@ def diagnose(problem: Problem, state: State, misfits: Sequence[float]) -> tuple[
 
 
 def uninformed(problem: Problem, state: State) -> np.ndarray:
-    """(N,) flags: the parameters that take part in a direction along which the outputs hardly move."""
-    information = problem.factor.T @ (state.jacobian @ state.jacobian.T) @ problem.factor
-    strengths, directions = np.linalg.eigh(information)
-    flat = problem.factor @ directions[:, strengths < _UNINFORMED]
-    share = (flat**2).sum(axis=1) / (problem.factor**2).sum(axis=1)
+    """(N,) flags: the parameters that take part in a direction along which the outputs hardly move.
+
+    There the data alone leave a std over ten times the starting one, and well over the present one.
+    """
+    wide = lower_factor(np.vstack([10 * problem.factor.T, np.sqrt(2) * state.factor.T]))
+    directions, strengths, _ = np.linalg.svd(wide.T @ compress(state.jacobian))
+    flat = wide @ directions[:, strengths < 1]
+    share = (flat**2).sum(axis=1) / (wide**2).sum(axis=1)
     return np.asarray(share > 0.05 * share.max())
 
 

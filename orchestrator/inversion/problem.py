@@ -38,9 +38,9 @@ class Problem:
     ) -> "Problem":
         centre = vector(mean, "mean")
         size = len(centre)
-        labels = tuple(names) if names is not None else tuple(f"parameter {i}" for i in range(size))
-        if len(labels) != size:
-            raise InputError(f"names must have one entry for each of the {size} parameters")
+        labels = tuple(map(str, names)) if names is not None else tuple(f"parameter {i}" for i in range(size))
+        if isinstance(names, str) or len(labels) != size or len(set(labels)) != size:
+            raise InputError(f"names must be a list of {size} different names, one for each parameter, got {names!r}")
         factor = cholesky(matrix(covariance, "covariance", size), "covariance")
         low, high = vector(lower, "lower", size, finite=False), vector(upper, "upper", size, finite=False)
         for label, a, value, b in zip(labels, low, centre, high, strict=True):
@@ -58,26 +58,26 @@ class Problem:
         """
         count = len(self.data)
         rows = np.empty((len(points), count + self.keep_prior * len(self.mean)))
-        np.subtract(outputs, self.data, out=rows[:, :count])
         if self.keep_prior:
             rows[:, count:] = in_stds(self.factor, (points - self.mean).T).T
         with np.errstate(all="ignore"):
+            np.subtract(outputs, self.data, out=rows[:, :count])
             self.noise.whiten(rows[:, :count])
             rows[~np.isfinite(np.einsum("jm,jm->j", rows, rows))] = np.nan
         return rows
 
 
-def _numbers(value: ArrayLike, name: str) -> Array:
+def numbers(value: ArrayLike, name: str) -> Array:
     try:
-        return np.array(value, dtype=float)
+        return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers") from None
 
 
 def vector(value: ArrayLike, name: str, size: int | None = None, finite: bool = True) -> Array:
     """Check an argument. Given a size, one number stands for all."""
-    array = _numbers(value, name)
-    array = np.full(size or 1, array) if array.ndim == 0 else array
+    array = numbers(value, name)
+    array = np.full(size or 1, array) if array.ndim == 0 else array.copy()
     if array.ndim != 1 or not array.size or size not in (None, array.size):
         raise InputError(f"{name} must be a vector of {size or 'one or more'} values, got shape {array.shape}")
     if (bad := ~np.isfinite(array) if finite else np.isnan(array)).any():
@@ -86,7 +86,7 @@ def vector(value: ArrayLike, name: str, size: int | None = None, finite: bool = 
 
 
 def matrix(value: ArrayLike, name: str, size: int) -> Array:
-    array = np.atleast_2d(_numbers(value, name))
+    array = np.atleast_2d(numbers(value, name))
     if array.shape != (size, size):
         raise InputError(f"{name} must be {size} by {size}, got shape {array.shape}; for stds, use diag(std**2)")
     return array

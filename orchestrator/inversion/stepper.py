@@ -1,23 +1,30 @@
 """An inversion to drive step by step, whatever its method: propose, run, update."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 from ..errors import InputError, Paused, suggest
 from . import uki
+from .algebra import narrow
 from .diagnostics import diagnose
 from .noise import Noise
-from .problem import Problem, matrix, vector
-from .state import Settings, State
+from .problem import Problem, matrix, numbers, vector
+from .state import Settings, State, change_in_stds
 
 # A method is a module with a frozen `State` and three pure functions: `start`, `propose` and `update`.
 METHODS: dict[str, ModuleType] = {"uki": uki}
+
+# An update is many thin products, between which the thread pools of numpy and scipy fight: one thread is far quicker.
+_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Result:
         return np.sqrt(np.diag(self.covariance))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Inversion:
     """A frozen inversion. The caller runs the model:
 
@@ -98,20 +105,14 @@ class Inversion:
 
         Failed runs can call for more runs before the iteration ends. If too many fail, `Paused` is raised.
         """
-        points, rows = self._method.propose(self._state), np.asarray(outputs, dtype=float)
+        points, rows = self._method.propose(self._state), numbers(outputs, "outputs")
         count = len(self._problem.data)
         if count == 1 and rows.ndim == 1:
             rows = rows[:, None]
         if rows.shape != (len(points), count):
             raise InputError(f"outputs must have shape {(len(points), count)}, got {rows.shape}")
-        with np.errstate(all="ignore"):
-            try:
-                state = self._method.update(self._state, self._problem.residuals(points, rows))
-                broken = not np.isfinite(state.mean).all() or not np.isfinite(state.factor).all()
-            except np.linalg.LinAlgError:
-                broken = True
-        if broken:
-            raise Paused("the update diverged beyond floating point; start nearer the answer, or add bounds")
+        with _THREADS.limit(limits=1, user_api="blas"):
+            state = self._confined(self._advanced(self._problem.residuals(points, rows)))
         misfits = self.misfits
         if state.iteration > self.iteration:
             misfits += (0.5 * float(state.residual[:count] @ state.residual[:count]),)
@@ -147,6 +148,22 @@ class Inversion:
             warnings=diagnose(self._problem, state, self.misfits),
         )
 
+    def _advanced(self, residuals: Array) -> State:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            state: State = self._method.update(self._state, residuals)
+            if np.isfinite(state.mean).all() and np.isfinite(state.factor @ state.factor.T).all():
+                return state
+        raise Paused("the update diverged beyond floating point; start nearer the answer, or add bounds")
+
+    def _confined(self, state: State) -> State:
+        """Stop the spread from growing past a bound. A prior that is kept does so by itself."""
+        widest = self._problem.bounds.widest(state.mean)
+        too_wide = np.any(np.linalg.norm(state.factor, axis=1) > widest)
+        if not too_wide or self._problem.keep_prior or state.iteration == self.iteration:
+            return state
+        factor = narrow(state.factor, widest)
+        return replace(state, factor=factor, change=change_in_stds(self._state, state.mean, factor))
+
     @property
     def _method(self) -> ModuleType:
         return METHODS[self._settings.method]
@@ -154,9 +171,11 @@ class Inversion:
 
 def begin(problem: Problem, settings: Settings) -> Inversion:
     if settings.method not in METHODS:
-        raise InputError(f"there is no method {settings.method!r}; {suggest(settings.method, METHODS)}")
-    if settings.max_iterations < 1 or not settings.tolerance >= 0:
-        raise InputError("max_iterations must be at least 1, and tolerance at least 0")
+        raise InputError(f"there is no method {settings.method!r}; {suggest(str(settings.method), METHODS)}")
+    if not isinstance(settings.max_iterations, Integral) or settings.max_iterations < 1:
+        raise InputError(f"max_iterations must be a whole number, 1 or more, got {settings.max_iterations!r}")
+    if not isinstance(settings.tolerance, Real) or not 0 <= settings.tolerance < np.inf:
+        raise InputError(f"tolerance must be a finite number, 0 or more, got {settings.tolerance!r}")
     return Inversion(problem, settings, METHODS[settings.method].start(problem.mean, problem.factor, settings))
 
 
