@@ -5,21 +5,26 @@ import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
 
 from ..backends.launch import SCRIPTS
+from ..decks.render import placeholder
 from ..errors import InputError
 from ..store.attempts import Limits
 from .setup import Setup
 
+_FINEST = 1e-3  # of a starting std: decks should tell apart values this close
 
-def check(setup: Setup) -> list[str]:
-    """Raises all the errors together, and returns the warnings."""
+
+def check(setup: Setup, data: bool = True) -> list[str]:
+    """Raises all the errors together, and returns the warnings. A single run can do without `data`."""
     warnings: list[str] = []
     errors = []
     steps: list[Callable[[], object]] = [
         lambda: warnings.extend(_check_decks(setup)),
-        lambda: setup.inversion,
+        lambda: warnings.extend(_check_copies(setup)),
+        lambda: data and setup.inversion,
         lambda: warnings.extend(_check_command(setup, "model.command", setup.config.model.command)),
         lambda: setup.scripts.render("true", Limits()),
     ]
@@ -33,23 +38,55 @@ def check(setup: Setup) -> list[str]:
     return warnings
 
 
-def _check_decks(setup: Setup) -> list[str]:
+def _check_decks(setup: Setup) -> Iterator[str]:
     """A parameter is used if changing it changes a deck, however the template reaches it."""
     start, render = setup.start, setup.decks.render
-    decks = render(start)
-    for name, parameter in setup.parameters.items():
-        steps = (1, -1, 1e3, -1e3, 1e9)
-        moved = (min(max(parameter.mean + step * parameter.std, parameter.lower), parameter.upper) for step in steps)
-        if all(render(start | {name: value}) == decks for value in moved):
-            placeholder = name if name.isidentifier() else f"parameters[{name!r}]"
-            raise setup.files.error(
-                f"parameters.{name}",
-                f"is used by no deck; put {{{{ {placeholder} }}}} in a template, or remove it",
-            )
-    return []
+    decks, unused = render(start), []
+
+    def changes_a_deck(name: str, *steps: float) -> bool:
+        parameter = setup.parameters[name]
+        values = (parameter.mean + step * parameter.std for step in steps)
+        inside = (min(max(value, parameter.lower), parameter.upper) for value in values)
+        return any(render(start | {name: value}) != decks for value in inside)
+
+    for name in setup.parameters:
+        if changes_a_deck(name, _FINEST) and changes_a_deck(name, -_FINEST):
+            continue
+        if changes_a_deck(name, 1, -1, 1e3, -1e3, 1e9):
+            yield f"parameters.{name} can change a little without changing any deck; write it with more digits"
+        else:
+            cure = f"put {placeholder(name)} in a template, or remove it"
+            unused.append(setup.files.error(f"parameters.{name}", f"is used by no deck; {cure}"))
+    if unused:
+        raise InputError("\n".join(map(str, unused)))
 
 
-def _check_command(setup: Setup, key: str, command: str) -> list[str]:
+def _check_copies(setup: Setup) -> Iterator[str]:
+    model = setup.config.model
+    for source in model.copied.values():
+        for entry in setup.files.path(source).rglob("*"):
+            if not entry.exists():
+                raise setup.files.error("model.copy", f"includes {entry}, a link to nothing; mend or remove it")
+    for deck in model.templates:
+        if (path := _original(setup, deck)) and path.is_dir():
+            raise setup.files.error(f"model.templates.{deck}", "is also a copied folder; name a file inside it")
+    for output in dict.fromkeys(observation.output.file for observation in setup.config.observations):
+        if path := _original(setup, output):
+            yield f"model.copy puts an old {output} in each run, where it could pass for the run's own; remove {path}"
+
+
+def _original(setup: Setup, name: str) -> Path | None:
+    """The user's file that is copied or linked to `name` in a run directory."""
+    model = setup.config.model
+    for target, source in (model.copied | model.link).items():
+        if PurePosixPath(name).is_relative_to(target):
+            path = setup.files.path(source) / PurePosixPath(name).relative_to(target)
+            if path.exists():
+                return path
+    return None
+
+
+def _check_command(setup: Setup, key: str, command: str) -> Iterator[str]:
     if (match := re.search(r"\{\{\s*(\w+)", command)) and match[1] in setup.parameters:
         raise setup.files.error(key, "has a placeholder, but only decks are rendered; make it a script in templates")
     if not shutil.which("bash"):
@@ -57,21 +94,44 @@ def _check_command(setup: Setup, key: str, command: str) -> list[str]:
     syntax = subprocess.run(["bash", "-n", "-c", command], capture_output=True, text=True, check=False)
     if syntax.returncode:
         raise setup.files.error(key, f"is not a valid shell line; mend it ({syntax.stderr.strip()})")
-    if (program := _missing_program(setup, command)) is None:
-        return []
-    complaint = f"starts {program!r}, which is not on PATH or in the run directory; give its full path, or copy it"
-    if setup.config.execution.backend == "local":
-        raise setup.files.error(key, complaint)
-    return [] if setup.config.execution.slurm.setup else [f"{key} {complaint}, unless compute nodes have it"]
+    if complaint := _cannot_start(setup, command):
+        if setup.config.execution.backend == "local":
+            raise setup.files.error(key, complaint)
+        if not setup.config.execution.slurm.setup:
+            yield f"{key} {complaint}, unless compute nodes have it"
+    for name in _left_behind(setup, command):
+        yield f"{key} mentions {name}, which will not be in the run directory; if it is an input, add it to model.copy"
 
 
-def _missing_program(setup: Setup, command: str) -> str | None:
-    """The command's first word, if it plainly names a program that is not there."""
+def _cannot_start(setup: Setup, command: str) -> str | None:
+    """Why the command's first word will not start, if it plainly names a program."""
     if not (match := re.match(r"\s*([\w./+-]+)(?:\s+(?!\()|$)", command)):
         return None
-    program, model = match[1], setup.config.model
-    if "/" in program and not program.startswith("/"):
-        staged = {name.split("/")[0] for name in (*model.templates, *model.copied, *model.link)}
-        return None if os.path.normpath(program).split("/")[0] in staged | {".."} else program
-    lookup = f'PATH="$PATH":{shlex.quote(SCRIPTS)}; command -v -- {program}'
-    return program if subprocess.run(["bash", "-c", lookup], capture_output=True, check=False).returncode else None
+    program, name = match[1], os.path.normpath(match[1])
+    template = setup.config.model.templates.get(name)
+    path = setup.files.path(template) if template else _original(setup, name)
+    if "/" not in program or program.startswith("/"):
+        lookup = f'PATH="$PATH":{shlex.quote(SCRIPTS)}; command -v -- {program}'
+        if not subprocess.run(["bash", "-c", lookup], capture_output=True, check=False).returncode:
+            return None
+        cure = f"write ./{program}" if path else "install it, or give its full path"
+        return f"starts {program!r}, which is not a program on PATH; {cure}"
+    if path is None:
+        cure = "add it to model.copy, or give its full path"
+        return None if name.startswith("../") else f"starts {program!r}, which is not in the run directory; {cure}"
+    if path.exists() and not path.stat().st_mode & 0o111:
+        return f"starts {program!r}, which is not executable; run `chmod +x {shlex.quote(str(path))}`"
+    return None
+
+
+def _left_behind(setup: Setup, command: str) -> list[str]:
+    """Words of the command that name files beside the campaign file, which no run gets or is seen to write."""
+    config = setup.config
+    written = {*re.findall(r">\s*([\w./+-]+)", command), *(entry.output.file for entry in config.observations)}
+    present = {*config.model.templates, *map(os.path.normpath, written)}
+    words = dict.fromkeys(map(os.path.normpath, re.findall(r"(?<![^\s<=])[\w.][\w./+-]{0,200}(?![^\s;])", command)))
+    return [
+        word
+        for word in words
+        if word not in present and setup.files.path(word).is_file() and not _original(setup, word)
+    ]

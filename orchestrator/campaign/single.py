@@ -1,6 +1,7 @@
 """One run outside any campaign: to try a set-up, or to make the data for a twin experiment."""
 
 import itertools
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,9 +16,12 @@ from ..backends.slurm.script import check_directory
 from ..errors import InputError, Paused, suggest
 from ..observations import synthetic
 from ..store.directory import Store
+from .checks import check
 from .loop import post_mortem
 from .runs import Runs
 from .setup import Setup
+
+log = logging.getLogger("ukiyo")
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,14 @@ class Evaluation:
 def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     """An observation whose data file does not exist yet is read at the output's own times."""
     point = _point(setup, at)
+    for warning in check(setup, data=False):
+        log.warning(warning)
     setup.decks.render(setup.values(point))
     setup.change_execution(retries=0)
     setup.observed = synthetic.observed(setup.config.observations, setup.files)
+    for entry, observed in zip(setup.config.observations, setup.observed, strict=True):
+        if observed.size is None:
+            log.info(f"there is no {entry.data.file} yet, so {entry.name!r} takes every row of {entry.output.file}")
     store = _scratch_store(setup)
     with Hub(store, setup.config, setup.files) as hub:
         try:
@@ -50,16 +59,20 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
 
 
 def synthesize(setup: Setup, at: Mapping[str, float], seed: int) -> list[Path]:
-    synthetic.require_files(setup.config.observations, setup.files)
+    """Data files that exist keep their times, and are backed up."""
+    observations = setup.config.observations
+    synthetic.require_possible(observations, setup.files)
     run = evaluate(setup, at)
-    return synthetic.write(run.directory, setup.config.observations, setup.files, np.random.default_rng(seed))
+    return synthetic.write(run.directory, observations, setup.observed, setup.files, np.random.default_rng(seed))
 
 
 def _point(setup: Setup, at: Mapping[str, float]) -> Array:
     for name, value in at.items():
         if (parameter := setup.parameters.get(name)) is None:
             raise InputError(f"--at: {name!r} is not a parameter; {suggest(name, setup.parameters)}")
-        if not (math.isfinite(value) and parameter.lower <= value <= parameter.upper):
+        if not math.isfinite(value):
+            raise InputError(f"--at: {name} must be a finite number, got {value}")
+        if not parameter.lower <= value <= parameter.upper:
             raise InputError(f"--at: {name} must lie between {parameter.lower} and {parameter.upper}, got {value}")
     return np.array(list((setup.start | dict(at)).values()), dtype=float)
 
@@ -69,6 +82,9 @@ def _scratch_store(setup: Setup) -> Store:
     folder = setup.files.campaign_file.resolve().with_suffix(".evaluations")
     if setup.config.execution.backend != "local":
         check_directory(folder)
+    for source in setup.config.model.copied.values():
+        if folder.is_relative_to(setup.files.path(source).resolve()):
+            raise setup.files.error("model.copy", f"names {source!r}, which would hold the run; list its files instead")
     for number in itertools.count(1):
         try:
             (folder / str(number)).mkdir(parents=True)

@@ -13,7 +13,7 @@ from .printing import log_lines
 
 At = Annotated[
     list[str] | None,
-    Option(metavar="NAME=VALUE", help="A parameter's value; the others stay at their means."),
+    Option(metavar="NAME=VALUE", help="A parameter's value; repeat for more. The others stay at their means."),
 ]
 
 
@@ -51,7 +51,7 @@ def evaluate(file: File, at: At = None, backend: Backend = None, as_json: AsJson
         print(json.dumps({"observations": values, "seconds": run.seconds, "directory": str(run.directory)}))
     else:
         shown = [f"{value:.8g}" for value in values]
-        print(f"{len(values)} observations in {run.seconds:.3g} s, from {run.directory}")
+        print(f"{len(values)} observation{'s' * (len(values) > 1)} in {run.seconds:.3g} s, from {run.directory}")
         print(*(shown if len(shown) <= 12 else [*shown[:5], "...", *shown[-5:]]), sep="\n")
 
 
@@ -61,7 +61,7 @@ def synthesize(
     seed: Annotated[int, Option(min=0, help="The seed of the noise.")] = 0,
     backend: Backend = None,
 ) -> None:
-    """Write noisy data from one run, for a twin experiment."""
+    """Write noisy data from one run, for a twin experiment. Existing data files are backed up."""
     from ..campaign.campaign import Campaign
 
     with log_lines():
@@ -72,7 +72,9 @@ def synthesize(
 def _assignments(pairs: list[str] | None) -> dict[str, float]:
     values = {}
     for pair in pairs or ():
-        name, _, number = pair.rpartition("=")
+        name, _, number = pair.partition("=")
+        if name.strip() in values:
+            raise InputError(f"--at {pair}: {name.strip()} has a value already; give it once")
         try:
             values[name.strip()] = float(number)
         except ValueError:

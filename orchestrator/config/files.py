@@ -3,9 +3,10 @@
 import hashlib
 import os
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 
-from ..errors import InputError, suggest
+from ..errors import InputError
 
 
 def saved_name(name: str) -> Path:
@@ -30,13 +31,14 @@ class Files:
     def path(self, name: str) -> Path:
         return self.campaign_file.parent / (saved_name(name) if self.saved else os.path.expanduser(name))  # noqa: PTH111
 
-    def find(self, name: str, key: str, folder: bool = False) -> Path:
+    def find(self, name: str, key: str, folder: bool = False, otherwise: str = "") -> Path:
         """The path of something that must exist; `key` is the place in the campaign file that names it."""
         path = self.path(name)
         if not path.exists():
             neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
-            cure = suggest(path.name, neighbours) if neighbours else "correct the path"
-            raise self.error(key, f"names {name!r}, but there is no {path} (paths start at this file); {cure}")
+            nearest = get_close_matches(path.name, neighbours, n=1, cutoff=0.75)
+            cure = f"did you mean {nearest[0]!r}?" if nearest else otherwise or "give its path from this file's folder"
+            raise self.error(key, f"names {name!r}, but there is no {path.absolute()}; {cure}")
         if path.is_dir() and not folder:
             raise self.error(key, f"names the folder {name!r}; name a file")
         self.used[name] = path

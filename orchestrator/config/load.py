@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError, suggest
-from ..text import decode
+from ..text import decode, encoding_of
 from .schema import Config
 
 _KINDS = {
@@ -22,18 +22,43 @@ _KINDS = {
     "model_type": "a table",
     "string_type": "text in quotes",
 }
+# How to write the keys whose shape is most often mistaken.
+_SHAPES = {
+    r"parameters(\.[^.]+)?": "[parameters.NAME], with mean = ... and std = ... below it",
+    r"model\.templates(\..+)?": 'templates = { "deck.in" = "deck.in.j2" }, with both names in quotes',
+    r"observations": "[[observations]], in double brackets",
+    r"observations\[\d+]\.(output|data)": '{ file = "...", time = "t", value = "u" }',
+    r"observations\[\d+]\.noise": "noise = { std = ... }",
+}
 
 
 def load(path: Path) -> Config:
+    document = _parse(path, _read(path))
     try:
-        text = decode(path.read_bytes())
+        return Config.model_validate(document)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in _explain(error, document))) from None
+
+
+def _read(path: Path) -> str:
+    try:
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(
             f"{path}: cannot read the campaign file ({error.strerror}); check the path, "
             "or start one with `ukiyo new blank DIR`"
         ) from None
+    text = decode(content)
+    if encoding_of(content) == "cp1252":  # a guess, which is good enough for comments alone
+        for number, line in enumerate(text.split("\n"), 1):
+            if not line.partition("#")[0].isascii():
+                raise InputError(f"{path}, line {number}: the text is in an unknown encoding; save the file as UTF-8")
+    return text
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
         quoted = "\n    " + text.split("\n")[int(line[1]) - 1].strip() if line else ""
@@ -41,10 +66,6 @@ def load(path: Path) -> Config:
             f'{path}: not valid TOML: {error}. Write key = value, text in "straight quotes" '
             f"and numbers as 0.5 or 2e-3{quoted}"
         ) from None
-    try:
-        return Config.model_validate(document)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in _explain(error, document))) from None
 
 
 def _explain(failure: ValidationError, document: dict[str, Any]) -> list[str]:
@@ -58,7 +79,7 @@ def _explain(failure: ValidationError, document: dict[str, Any]) -> list[str]:
             lines.append(f"{place} {_complaint(specific[0])}")
         elif not any(other.startswith(f"{place}[") for other in by_place):
             kinds = " or ".join(dict.fromkeys(_KINDS[error["type"]] for error in errors))
-            cure = "; write [[observations]], in double brackets" if place == "observations" else ""
+            cure = "".join(f"; write {shape}" for key, shape in _SHAPES.items() if re.fullmatch(key, place))
             lines.append(f"{place} must be {kinds}, got {errors[0]['input']!r:.80}{cure}")
     return lines
 

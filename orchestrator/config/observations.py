@@ -11,8 +11,14 @@ class Source(Table):
     """Numbers in a file. Columns go by name, or by number from 1."""
 
     file: Line
-    time: Count | str | None = None
-    value: Count | str | None = None
+    time: Count | Line | None = None
+    value: Count | Line | None = None
+
+    @model_validator(mode="after")
+    def _tells_values_from_times(self) -> Self:
+        if self.file and self.time is not None and self.value in (None, self.time):
+            raise ValueError("has a time column, so it needs another for the values; name it with value = ...")
+        return self
 
 
 class Output(Source):
@@ -31,13 +37,13 @@ class Data(Source):
         if self.values is not None and self.model_fields_set - {"values", "times"}:
             raise ValueError("has values = [...], so it takes only times = [...]; remove the other keys")
         if self.times is not None and len(self.times) != len(self.values or ()):
-            raise ValueError("needs as many times as values")
+            raise ValueError(f"has {len(self.times)} times and {len(self.values or ())} values; give a time for each")
         return self
 
 
 class Noise(Table):
     std: Positive | list[Positive] | None = None
-    column: Count | str | None = None
+    column: Count | Line | None = None
     relative: Positive | None = None
     covariance: Line | list[list[float]] | None = None
 
@@ -53,3 +59,11 @@ class Observation(Table):
     output: Output
     data: Data
     noise: Noise
+
+    @model_validator(mode="after")
+    def _has_parts_that_agree(self) -> Self:
+        if (self.output.time is None) != (self.data.time is None and self.data.times is None):
+            raise ValueError("has times on one side only; give them in both output and data, or in neither")
+        if self.noise.column is not None and not self.data.file:
+            raise ValueError("has noise.column, but no data file; with values = [...], write std = [...]")
+        return self

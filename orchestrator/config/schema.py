@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import product
 from pathlib import PurePosixPath
 from typing import Annotated, Literal, Self
 
@@ -27,6 +28,15 @@ class Parameter(Table):
             )
         return self
 
+    @model_validator(mode="after")
+    def _has_a_std_that_floats_can_hold(self) -> Self:
+        if not 1e-150 < self.std < 1e150 or self.mean + self.std == self.mean:
+            raise ValueError(
+                f"has a std ({self.std}) that double precision cannot hold beside its mean ({self.mean}); "
+                "rescale the parameter, or to fix it, write its value in the template"
+            )
+        return self
+
 
 def _by_last_name(value: object) -> object:
     """A list of paths puts each in the run directory under its last name, as `cp` does."""
@@ -34,6 +44,8 @@ def _by_last_name(value: object) -> object:
     if not isinstance(paths, list) or not all(isinstance(path, str) for path in paths):
         return paths
     placed = {PurePosixPath(path).name: path for path in paths}
+    if placed.keys() & {"", ".."}:
+        raise ValueError('has a path with no last name; list the files, or write { "name in the run" = "path" }')
     if len(placed) < len(paths):
         raise ValueError('has two paths with the same last name; write { "name in the run" = "path" } instead')
     return placed
@@ -60,6 +72,16 @@ class Model(Table):
                     )
         return self
 
+    @model_validator(mode="after")
+    def _uses_no_deck_as_a_folder(self) -> Self:
+        folders = {*map(PurePosixPath, self.directories)}
+        for name in (*self.templates, *self.copied, *self.link, *self.directories):
+            folders.update(PurePosixPath(name).parents)
+        for deck in self.templates:
+            if PurePosixPath(deck) in folders:
+                raise ValueError(f"uses {deck!r} both as a deck and as a folder; rename one")
+        return self
+
 
 class Inversion(Table):
     method: Literal["uki"] = "uki"
@@ -81,4 +103,14 @@ class Config(Table):
         name, count = Counter(observation.name for observation in self.observations).most_common(1)[0]
         if count > 1:
             raise ValueError(f"has {count} observations named {name!r}; give each its own name")
+        return self
+
+    @model_validator(mode="after")
+    def _reads_no_output_through_a_link(self) -> Self:
+        for observation, link in product(self.observations, self.model.link):
+            if PurePosixPath(observation.output.file).is_relative_to(link):
+                raise ValueError(
+                    f"reads the output {observation.output.file!r} through model.link, so all runs would share it; "
+                    f"copy {link!r} instead"
+                )
         return self

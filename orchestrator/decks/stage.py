@@ -18,8 +18,7 @@ def stage(directory: Path, model: Model, files: Files, decks: Mapping[str, bytes
         (directory / name).mkdir(parents=True, exist_ok=True)
     for name, content in decks.items():
         deck = directory / name
-        if "/" in name:
-            deck.parent.mkdir(parents=True, exist_ok=True)
+        deck.parent.mkdir(parents=True, exist_ok=True)
         deck.write_bytes(content)
         _keep_run_bit(files.path(model.templates[name]), deck)
 

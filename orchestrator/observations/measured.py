@@ -6,8 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.files import Files
-from ..config.observations import Observation, Output
-from .table import read_table
+from ..config.observations import Noise, Observation, Output
+from ..inversion.algebra import cholesky
+from .table import ReadError, Table, read_table
+
+_SYNTHESIZE = "correct the path, or make the data with `ukiyo synthesize`"
 
 
 @dataclass(frozen=True)
@@ -32,32 +35,48 @@ def measure(observation: Observation, files: Files, key: str) -> Measured:
     if data.values is not None:
         time, values = None if data.times is None else np.array(data.times), np.array(data.values)
     else:
-        table = read_table(files.find(data.file, f"{key}.data.file"))
+        table = read_table(files.find(data.file, f"{key}.data.file", otherwise=_SYNTHESIZE))
         time, values = None if data.time is None else table.column(data.time), table.column(data.value)
         if observation.noise.column is not None:
-            stds = table.column(observation.noise.column)
-    if (time is None) != (observation.output.time is None):
-        raise files.error(key, "has times on one side only; give them in both output and data, or in neither")
-    noise = noise_of(observation, values, stds, files, f"{key}.noise")
+            stds = _stds(table, observation.noise.column)
+    noise = noise_of(observation.noise, values, stds, files, f"{key}.noise")
     return Measured(observation.name, observation.output, time, len(values), values, noise)
 
 
-def noise_of(observation: Observation, values: Array, column: Array | None, files: Files, key: str) -> Array:
-    noise, count = observation.noise, len(values)
-    if isinstance(noise.covariance, str):
-        rows = read_table(files.find(noise.covariance, f"{key}.covariance")).rows.tolist()
-    else:
-        rows = noise.covariance
-    if rows is not None:
-        if len(rows) != count or any(len(row) != count for row in rows):
-            raise files.error(f"{key}.covariance", f"must be {count} by {count}, a row and column for each datum")
-        return np.array(rows)
-    if noise.column is not None and column is None:
-        raise files.error(f"{key}.column", "needs data from a file; with values = [...], use std = [...]")
+def noise_of(noise: Noise, values: Array, column: Array | None, files: Files, key: str) -> Array:
+    """(n,) stds or an (n, n) covariance, for (n,) values. `column` is the data file's column of stds, if any."""
+    count = len(values)
+    if (covariance := covariance_of(noise, files, key)) is not None:
+        if (size := len(covariance)) != count:
+            raise files.error(f"{key}.covariance", f"is {size} by {size}; give a row for each of the {count} data")
+        return covariance
+    if column is not None:
+        return column
     if isinstance(noise.std, list) and len(noise.std) != count:
         raise files.error(f"{key}.std", f"has {len(noise.std)} values; give one for each of the {count} data")
-    stds = column if column is not None else np.hypot(noise.std or 0.0, (noise.relative or 0.0) * values)
+    stds = np.hypot(noise.std or 0.0, (noise.relative or 0.0) * values)
     if stds.min() <= 0:
-        cure = "add std = ... as a floor" if noise.relative else "make every std positive"
-        raise files.error(key, f"gives datum {stds.argmin() + 1} a std of {stds.min()}; {cure}")
+        raise files.error(f"{key}.relative", f"gives no noise to datum {stds.argmin() + 1}; add std = ... as a floor")
     return np.asarray(stds)
+
+
+def covariance_of(noise: Noise, files: Files, key: str) -> Array | None:
+    rows, key = noise.covariance, f"{key}.covariance"
+    if rows is None:
+        return None
+    if isinstance(rows, str):
+        rows = list(read_table(files.find(rows, key)).rows.tolist())
+    if not rows or any(len(row) != len(rows) for row in rows):
+        raise files.error(key, "must be square; give it a row and a column for each datum")
+    cholesky(covariance := np.array(rows), f"{files.campaign_file}: {key}")
+    return covariance
+
+
+def _stds(table: Table, column: int | str) -> Array:
+    stds = table.column(column)
+    if (bad := stds <= 0).any():
+        raise ReadError(
+            f"{table.path}, line {table.lines[bad.argmax()]}: the std in column {column!r} must be positive, "
+            f"got {stds[bad][0]}; mend or remove the row"
+        )
+    return stds

@@ -31,7 +31,7 @@ def histories(directory: Path, wanted: Sequence[Observed]) -> Iterator[tuple[Arr
         elif observed.size not in (None, len(values)):
             raise ReadError(
                 f"{table.path}: has {len(values)} rows for the {observed.size} data of {observed.name!r}; "
-                "they pair up in order unless both have times"
+                "write one row for each, or give `time` in both output and data"
             )
         yield time, values
 
@@ -44,7 +44,7 @@ def interpolate(path: Path, time: Array, values: Array, wanted: Array) -> Array:
     slack = np.minimum(_ROUNDING * np.abs([first, last]), step / 2)
     if wanted.min() < first - slack[0] or wanted.max() > last + slack[1]:
         raise ReadError(
-            f"{path}: covers times {first:g} to {last:g}, but the data run from {wanted.min():g} "
-            f"to {wanted.max():g}; run the solver over all of them, or leave those data out"
+            f"{path}: covers times {first:.12g} to {last:.12g}, but the data run from {wanted.min():.12g} "
+            f"to {wanted.max():.12g}; run the solver over all of them, or leave those data out"
         )
     return np.asarray(np.interp(wanted, time, values))

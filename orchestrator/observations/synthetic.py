@@ -16,7 +16,7 @@ from ..config.files import Files
 from ..config.observations import Observation
 from ..errors import InputError
 from ..store import durable
-from .measured import Measured, Observed, measure, noise_of
+from .measured import Measured, Observed, covariance_of, measure, noise_of
 from .predicted import histories
 
 log = logging.getLogger("ukiyo")
@@ -32,24 +32,31 @@ def observed(observations: Sequence[Observation], files: Files) -> list[Observed
     ]
 
 
-def require_files(observations: Sequence[Observation], files: Files) -> None:
+def require_possible(observations: Sequence[Observation], files: Files) -> None:
+    """Find what would stop `write`, before a run is spent."""
     for number, entry in enumerate(observations, 1):
+        key = f"observations[{number}]"
         if entry.data.values:
-            raise files.error(f"observations[{number}].data", 'must name a file to write to: { file = "data.csv" }')
+            raise files.error(f"{key}.data", 'must name a file to write to; write { file = "data.csv" }')
+        if entry.noise.column and not files.path(entry.data.file).exists():
+            raise files.error(f"{key}.noise.column", f"needs the stds in {entry.data.file}; with no data, use std")
+        covariance_of(entry.noise, files, f"{key}.noise")
 
 
-def write(run: Path, observations: Sequence[Observation], files: Files, rng: np.random.Generator) -> list[Path]:
-    wanted = observed(observations, files)
+def write(
+    run: Path, observations: Sequence[Observation], wanted: Sequence[Observed], files: Files, rng: np.random.Generator
+) -> list[Path]:
     tables: dict[Path, dict[int | str, Array]] = defaultdict(dict)
-    for number, (entry, old, (time, truth)) in enumerate(
-        zip(observations, wanted, histories(run, wanted), strict=True)
-    ):
+    entries = zip(observations, wanted, histories(run, wanted), strict=True)
+    for number, (entry, old, (time, truth)) in enumerate(entries, 1):
+        key, table = f"observations[{number}]", tables[files.path(entry.data.file)]
         stds = old.noise if isinstance(old, Measured) and entry.noise.column else None
-        noise = noise_of(entry, truth, stds, files, f"observations[{number + 1}].noise")
+        noise = noise_of(entry.noise, truth, stds, files, f"{key}.noise")
         draw = rng.standard_normal(len(truth))
         noisy = truth + (np.linalg.cholesky(noise) @ draw if noise.ndim == 2 else noise * draw)
-        columns = ((entry.data.time, time), (entry.data.value or 1, noisy), (entry.noise.column, stds))
-        tables[files.path(entry.data.file)] |= {key: a for key, a in columns if key and a is not None}
+        for name, column in ((entry.data.time, time), (entry.data.value or 1, noisy), (entry.noise.column, stds)):
+            if name and column is not None and not np.array_equal(table.setdefault(name, column), column):
+                raise files.error(f"{key}.data", f"would overwrite another's column {name!r}; give it its own file")
     contents = {path: _as_csv(path, columns) for path, columns in tables.items()}
     for path, content in contents.items():
         _back_up(path)
