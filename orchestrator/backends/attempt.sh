@@ -11,13 +11,24 @@ tick() {
 
 # Creating this file is the claim. A second launch, or a requeued job, finds it there and leaves.
 tick
-export UKIYO_TOKEN=$$-$now-$RANDOM UKIYO_RUN=$PWD
+token=$$-$now-$RANDOM
 read -r host 2>/dev/null </proc/sys/kernel/hostname || host=$(uname -n)  # $HOSTNAME may be the login node's
 job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
 set -o noclobber
 printf 'host=%s\npid=%s\njob=%s\ntime=%s\ntoken=%s\n' \
-    "$host" $$ "${job:-$SLURM_JOB_ID}" "$now" "$UKIYO_TOKEN" >.ukiyo/started || exit 0
+    "$host" $$ "${job:-$SLURM_JOB_ID}" "$now" "$token" >.ukiyo/started || exit 0
 set +o noclobber
+
+# Ends what left the solver's process group, as MPI ranks do, and sees it gone.
+sweep() {
+    local strays
+    for _ in {1..100}; do
+        strays=$(grep -lszxF "UKIYO_TOKEN=$token" /proc/[0-9]*/environ | cut -d/ -f3)
+        [[ $strays ]] || break
+        kill -KILL $strays 2>/dev/null
+        sleep 0.05
+    done
+}
 
 # Keeps the heartbeat, and tells this script when the solver must stop.
 watch() {
@@ -34,6 +45,7 @@ watch() {
         fi
     done
     kill -KILL -- "-$solver"  # this script was killed, so nobody could record the solver's end
+    sweep
 }
 
 trap 'reason=${reason:-signal}' TERM INT HUP
@@ -42,7 +54,7 @@ trap 'reason=${reason:-timeout}' ALRM
 trap 'reason=${reason:-stalled}' VTALRM
 
 set -m  # a process group for each, so that all that it starts can be ended together
-"$BASH" .ukiyo/command.sh </dev/null >ukiyo.log 2>&1 &
+UKIYO_TOKEN=$token UKIYO_RUN=$PWD "$BASH" .ukiyo/command.sh </dev/null >ukiyo.log 2>&1 &
 solver=$!
 watch </dev/null >/dev/null 2>&1 &
 watcher=$!
@@ -53,11 +65,12 @@ status=143
 [[ $reason ]] || { wait $solver; status=$?; } 2>/dev/null
 trap '' TERM INT HUP PROF ALRM VTALRM
 if [[ $reason ]] && kill -TERM -- "-$solver" 2>/dev/null; then
-    for _ in {1..50}; do
+    for _ in {1..20}; do
         kill -0 -- "-$solver" 2>/dev/null && sleep 0.1 || break
     done
 fi
 kill -KILL -- "-$solver" 2>/dev/null
+[[ $status == 0 && ! $reason ]] || sweep
 
 # The outputs of a run that was worth anything reach the disk before the record that vouches for them.
 ((status == 0 && SECONDS >= 10)) && find . -type f -exec sync {} + 2>/dev/null

@@ -43,11 +43,10 @@ def alive(attempt: Attempt) -> bool:
 
 
 def clear_away(attempt: Attempt) -> None:
-    """After a bad end, kill what escaped the solver's process group, such as MPI ranks, and see it gone."""
-    outcome, claim = attempt.outcome(), attempt.claim()
-    if outcome and outcome.clean:
+    """If the wrapper died before it could, end the solver's processes, see them gone, and record the loss."""
+    if attempt.outcome():
         return
-    deadline = time.monotonic() + 10
+    claim, deadline = attempt.claim(), time.monotonic() + 10
     while claim and claim.pid and (strays := _processes_of(claim, attempt)) and time.monotonic() < deadline:
         for process in strays:
             with suppress(psutil.Error):

@@ -3,9 +3,9 @@
 import itertools
 import logging
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -30,6 +30,19 @@ def _redeem(ticket: int) -> None:
             future.set_result(task())
         except Exception as error:
             future.set_exception(error)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Dask's own log would only repeat, in its terms, what the campaign's log says."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "dask_jobqueue"))}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
 
 
 class _Portless:
@@ -62,6 +75,7 @@ class Tasks:
                 "distributed.worker.use-file-locking": False,
             }
             stack.enter_context(dask.config.set(quiet))
+            stack.enter_context(silenced())
             global_manager._ip = global_manager._ip or "127.0.0.1"  # a label only; spares a look-up of routes
             worker = {
                 "nthreads": slots + _CHORE_THREADS,
@@ -73,7 +87,7 @@ class Tasks:
             cluster = SpecCluster(
                 scheduler={"cls": _Scheduler, "options": {"protocol": "inproc", "dashboard": False}},
                 workers={"driver": {"cls": _Worker, "options": worker}},
-                silence_logs=logging.CRITICAL,
+                silence_logs=False,
             )
             stack.enter_context(cluster)
             self._client = Client(cluster, set_as_default=False)
@@ -87,6 +101,7 @@ class Tasks:
         """Do a chore for each item, and wait for all of them."""
         size = -(-len(items) // _CHORE_THREADS) or 1
         shares = [items[start : start + size] for start in range(0, len(items), size)]
+        futures: list[Future[list[Answer]]]
         futures = self._submit([partial(list, map(chore, share)) for share in shares], priority=2)
         return [answer for future in futures for answer in future.result()]
 

@@ -1,0 +1,31 @@
+# Every target does its own set-up, in .venv, and needs no root.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmarks install
+
+demo: .venv/installed
+	$(BIN)/ukiyo demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n 4 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/installed-dev
+	$(BIN)/python benchmarks/update.py
+	$(BIN)/python benchmarks/overhead.py
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) tools/bootstrap.py .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt
+	$(PYTHON) tools/bootstrap.py '.[mpich,test,lint]'
+	touch $@ .venv/installed
