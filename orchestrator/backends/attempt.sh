@@ -15,8 +15,7 @@ token=$$-$now-$RANDOM
 read -r host 2>/dev/null </proc/sys/kernel/hostname || host=$(uname -n)  # $HOSTNAME may be the login node's
 job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
 set -o noclobber
-printf 'host=%s\npid=%s\njob=%s\ntime=%s\ntoken=%s\n' \
-    "$host" $$ "${job:-$SLURM_JOB_ID}" "$now" "$token" >.ukiyo/started || exit 0
+echo "host=$host pid=$$ job=${job:-$SLURM_JOB_ID} time=$now token=$token" >.ukiyo/started || exit 0
 set +o noclobber
 
 # Ends what left the solver's process group, as MPI ranks do, and sees it gone.
@@ -30,11 +29,17 @@ sweep() {
     done
 }
 
+# Where standard input is a silent pipe, waiting on it spares each short run the start of a process.
+pause() {
+    read -rt "$1"
+    (($? > 128)) || sleep "$1"
+}
+
 # Keeps the heartbeat, and tells this script when the solver must stop.
 watch() {
     local checked=0
-    : >.ukiyo/progress
-    while sleep $((SECONDS < 60 ? 1 : 5)) && kill -0 $$; do
+    ((stall_limit)) && : >.ukiyo/progress
+    while pause $((SECONDS < 60 ? 1 : 5)) && kill -0 $$; do
         : >.ukiyo/heartbeat
         [[ -e .ukiyo/stop ]] && kill -PROF $$
         ((time_limit && SECONDS > time_limit)) && kill -ALRM $$
@@ -56,7 +61,7 @@ trap 'reason=${reason:-stalled}' VTALRM
 set -m  # a process group for each, so that all that it starts can be ended together
 UKIYO_TOKEN=$token UKIYO_RUN=$PWD "$BASH" .ukiyo/command.sh </dev/null >ukiyo.log 2>&1 &
 solver=$!
-watch </dev/null >/dev/null 2>&1 &
+watch >/dev/null 2>&1 &
 watcher=$!
 set +m
 disown $watcher
@@ -76,8 +81,8 @@ kill -KILL -- "-$solver" 2>/dev/null
 ((status == 0 && SECONDS >= 10)) && find . -type f -exec sync {} + 2>/dev/null
 
 tick
-until printf 'status=%s\ntime=%s\nreason=%s\n' $status "$now" "$reason" >.ukiyo/outcome.tmp &&
-    mv .ukiyo/outcome.tmp .ukiyo/outcome; do
+# One short line, which counts only once its newline is there: a reader sees all of it or nothing.
+until echo "status=$status time=$now reason=$reason" >.ukiyo/outcome; do
     [[ -e .ukiyo/started && ! -e .ukiyo/stop && ! $reason ]] || break
     sleep 1  # the disk is full: hold on to the result until there is room
 done 2>/dev/null

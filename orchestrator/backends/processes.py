@@ -20,7 +20,9 @@ def start_and_wait(attempt: Attempt) -> None:
     if attempt.claim() is None and (request := attempt.request()):
         quiet = subprocess.DEVNULL
         command = wrapper_command(request)
-        subprocess.call(command, cwd=attempt.directory, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+        subprocess.call(
+            command, cwd=attempt.directory, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+        )
 
 
 def see_through(attempt: Attempt, closed: threading.Event) -> None:

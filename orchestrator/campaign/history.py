@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 from ..errors import Paused
@@ -19,7 +18,6 @@ from . import verdicts
 from .setup import Setup
 
 log = logging.getLogger("ukiyo")
-_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -36,16 +34,12 @@ class _NotRecorded(Exception):
 
 
 def iterate(inversion: Inversion, run: Callable[[Array], Array]) -> Iterated:
-    """One iteration: a batch of runs, and more if some fail.
-
-    The algebra uses one thread, so that it rounds alike on a login node and in a one-core job.
-    """
+    """One iteration: a batch of runs, and more if some fail."""
     number, points, outputs = inversion.iteration, [], []
-    with _THREADS.limit(limits=1, user_api="blas"):
-        while inversion.iteration == number:
-            points.append(inversion.propose())
-            outputs.append(run(points[-1]))
-            inversion = inversion.update(outputs[-1])
+    while inversion.iteration == number:
+        points.append(inversion.propose())
+        outputs.append(run(points[-1]))
+        inversion = inversion.update(outputs[-1])
     return Iterated(inversion, np.vstack(points), np.vstack(outputs))
 
 

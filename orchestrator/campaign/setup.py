@@ -13,7 +13,6 @@ from ..config.files import Files
 from ..config.load import load
 from ..decks.render import Decks
 from ..errors import InputError, suggest
-from ..inversion.algebra import cholesky
 from ..inversion.noise import Noise
 from ..inversion.problem import Problem
 from ..inversion.state import Settings
@@ -62,12 +61,8 @@ class Setup:
 
     @cached_property
     def measurements(self) -> list[Measured]:
-        found = []
-        for number, observation in enumerate(self.config.observations, 1):
-            found.append(measure(observation, self.files, key := f"observations[{number}]"))
-            if found[-1].noise.ndim == 2:
-                cholesky(found[-1].noise, f"{self.files.campaign_file}: {key}.noise.covariance")
-        return found
+        entries = enumerate(self.config.observations, 1)
+        return [measure(entry, self.files, f"observations[{number}]") for number, entry in entries]
 
     @cached_property
     def problem(self) -> Problem:

@@ -51,7 +51,7 @@ def observations(attempt: Attempt, observe: Observe) -> Array | None:
 def _keep(attempt: Attempt, values: Array) -> None:
     buffer = io.BytesIO()
     np.save(buffer, values)
-    durable.write(attempt.record("observations.npy"), buffer.getbuffer())
+    durable.write(attempt.record("observations.npy"), buffer.getbuffer(), flush=False)
 
 
 def _failure(ended: Ended, outcome: Outcome | None) -> Verdict:

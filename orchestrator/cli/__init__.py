@@ -2,53 +2,48 @@
 
 import signal
 import sys
+from typing import Any
 
-import typer
+import click
 
 from ..errors import UkiyoError
 from . import inspecting, preparing, running, sandbox
 
-app = typer.Typer(
-    help="Calibrate an expensive black-box solver, with uncertainty. New here? Try `ukiyo demo`.",
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which they are needed."""
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UkiyoError as error:
+            print(error, file=sys.stderr)
+            sys.exit(error.exit_status)
+        except BrokenPipeError:
+            raise  # as after `| head`; click ends quietly
+        except OSError as error:
+            place = error.filename or "ukiyo"
+            print(f"{place}: {error.strerror or error}; check the path and its access", file=sys.stderr)
+            sys.exit(2)
+        except KeyboardInterrupt:
+            sys.exit(130)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[*preparing.COMMANDS, *running.COMMANDS, *inspecting.COMMANDS, sandbox.sandbox],
     epilog="Exit status: 0 done, 2 bad input, 3 stopped but resumable, 130 interrupted.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (*preparing.COMMANDS, *running.COMMANDS, *inspecting.COMMANDS):
-    app.command()(command)
-app.add_typer(sandbox.app, name="sandbox")
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"ukiyo {version('ukiyo')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version and exit."),
-) -> None:
-    pass
+@click.version_option(package_name="ukiyo", message="ukiyo %(version)s")
+def app() -> None:
+    """Calibrate an expensive black-box solver, with uncertainty. New here? Try `ukiyo demo`."""
 
 
 def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, signal.default_int_handler)
-    try:
-        app(prog_name="ukiyo")
-    except UkiyoError as error:
-        print(error, file=sys.stderr)
-        sys.exit(error.exit_status)
-    except OSError as error:
-        print(
-            f"{error.filename or 'ukiyo'}: {error.strerror or error}; check the path and its access",
-            file=sys.stderr,
-        )
-        sys.exit(2)
+    app(prog_name="ukiyo")

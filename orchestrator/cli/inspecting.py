@@ -1,13 +1,19 @@
 """Commands that look at a campaign and change nothing."""
 
 import json
+from pathlib import Path
+
+import click
 
 from ..store.directory import Store
-from .options import AsJson, Directory
+from . import options
 from .printing import log_lines, show, show_result
 
 
-def status(directory: Directory, as_json: AsJson = False) -> None:
+@click.command()
+@options.directory
+@options.as_json
+def status(directory: Path, as_json: bool) -> None:
     """Show where a campaign stands."""
     from ..monitor.status import status
 
@@ -20,7 +26,10 @@ def status(directory: Directory, as_json: AsJson = False) -> None:
         show(view(now))
 
 
-def result(directory: Directory, as_json: AsJson = False) -> None:
+@click.command()
+@options.directory
+@options.as_json
+def result(directory: Path, as_json: bool) -> None:
     """Print the posterior so far."""
     from ..campaign.campaign import Campaign
 

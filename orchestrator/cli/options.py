@@ -1,11 +1,12 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
 
-File = Annotated[Path, Argument(metavar="FILE", help="The campaign file.")]
-Directory = Annotated[Path, Argument(metavar="DIR", help="The campaign directory.")]
-Backend = Annotated[str | None, Option(metavar="NAME", help="Override the campaign file: local or slurm.")]
-AsJson = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
+PATH = click.Path(path_type=Path, readable=False)
+
+file = click.argument("file", type=PATH)
+directory = click.argument("directory", metavar="DIR", type=PATH)
+backend = click.option("--backend", metavar="NAME", help="Override the campaign file: local or slurm.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")

@@ -3,32 +3,36 @@
 import json
 import shlex
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
 
 from ..errors import InputError
-from .options import AsJson, Backend, File
+from . import options
 from .printing import log_lines
 
-At = Annotated[
-    list[str] | None,
-    Option(metavar="NAME=VALUE", help="A parameter's value; repeat for more. The others stay at their means."),
-]
+_at = click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="A parameter's value; the others stay at their means."
+)
 
 
-def new(
-    example: Annotated[str, Argument(metavar="EXAMPLE", help="blank, piston or piston-3.")],
-    directory: Annotated[Path, Argument(metavar="DIR", help="The folder to write it to.")],
-) -> None:
-    """Write an example: a campaign file and the files that it names."""
+@click.command()
+@click.argument("example")
+@options.directory
+def new(example: str, directory: Path) -> None:
+    """Write an example: a campaign file and the files that it names.
+
+    EXAMPLE is blank, piston or piston-3.
+    """
     from ..campaign import examples
 
     file = shlex.quote(str(examples.write(example, directory)))
     print(f"Wrote {file}. Next:\n  ukiyo check {file}\n  ukiyo run {file}")
 
 
-def check(file: File, backend: Backend = None) -> None:
+@click.command()
+@options.file
+@options.backend
+def check(file: Path, backend: str | None) -> None:
     """Find every mistake that can be found without running the solver."""
     from ..campaign import checks
     from ..campaign.preview import preview
@@ -40,7 +44,12 @@ def check(file: File, backend: Backend = None) -> None:
     print(preview(setup))
 
 
-def evaluate(file: File, at: At = None, backend: Backend = None, as_json: AsJson = False) -> None:
+@click.command()
+@options.file
+@_at
+@options.backend
+@options.as_json
+def evaluate(file: Path, at: tuple[str, ...], backend: str | None, as_json: bool) -> None:
     """Make one run, and print its observations."""
     from ..campaign.campaign import Campaign
 
@@ -55,12 +64,12 @@ def evaluate(file: File, at: At = None, backend: Backend = None, as_json: AsJson
         print(*(shown if len(shown) <= 12 else [*shown[:5], "...", *shown[-5:]]), sep="\n")
 
 
-def synthesize(
-    file: File,
-    at: At = None,
-    seed: Annotated[int, Option(min=0, help="The seed of the noise.")] = 0,
-    backend: Backend = None,
-) -> None:
+@click.command()
+@options.file
+@_at
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="The seed of the noise.")
+@options.backend
+def synthesize(file: Path, at: tuple[str, ...], seed: int, backend: str | None) -> None:
     """Write noisy data from one run, for a twin experiment. Existing data files are backed up."""
     from ..campaign.campaign import Campaign
 
@@ -69,9 +78,9 @@ def synthesize(
             print(f"Wrote {path}")
 
 
-def _assignments(pairs: list[str] | None) -> dict[str, float]:
+def _assignments(pairs: tuple[str, ...]) -> dict[str, float]:
     values = {}
-    for pair in pairs or ():
+    for pair in pairs:
         name, _, number = pair.partition("=")
         if name.strip() in values:
             raise InputError(f"--at {pair}: {name.strip()} has a value already; give it once")

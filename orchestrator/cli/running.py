@@ -3,39 +3,43 @@
 import itertools
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Argument, Option
+import click
 
 from ..errors import Paused
-from .options import AsJson, Backend, Directory, File
+from . import options
 from .printing import log_lines, progress, show_result
 
 if TYPE_CHECKING:
     from ..campaign.campaign import Campaign
 
 
-def demo(
-    directory: Annotated[Path | None, Argument(metavar="[DIR]", help="A new folder for it.")] = None,
-) -> None:
+@click.command()
+@click.argument("directory", metavar="[DIR]", type=options.PATH, required=False)
+def demo(directory: Path | None) -> None:
     """Calibrate the damping and the stiffness of a piston."""
     from ..campaign.campaign import Campaign
 
     names = itertools.chain(["ukiyo-demo"], (f"ukiyo-demo-{number}" for number in itertools.count(2)))
     file = Campaign.new("piston", directory or next(name for name in names if not Path(name).exists()))
     print(f"Calibrating {file}. Its data were made with cs = 0.5 and ks = 2, and noise.", flush=True)
-    run(file)
+    with log_lines():
+        _drive(Campaign.create(file), as_json=False)
 
 
-def run(
-    file: File,
-    directory: Annotated[
-        Path | None,
-        Option("--dir", metavar="DIR", help="The campaign directory; by default FILE's stem with .run."),
-    ] = None,
-    backend: Backend = None,
-    as_json: AsJson = False,
-) -> None:
+@click.command()
+@options.file
+@click.option(
+    "--dir",
+    "directory",
+    metavar="DIR",
+    type=options.PATH,
+    help="The campaign directory [default: FILE with the ending .run].",
+)
+@options.backend
+@options.as_json
+def run(file: Path, directory: Path | None, backend: str | None, as_json: bool) -> None:
     """Start a campaign, or continue it."""
     from ..campaign.campaign import Campaign
 
@@ -43,12 +47,12 @@ def run(
         _drive(Campaign.create(file, directory, backend), as_json)
 
 
-def resume(
-    directory: Directory,
-    backend: Backend = None,
-    saved: Annotated[bool, Option("--saved", help="Use the campaign's own copy of the campaign file.")] = False,
-    as_json: AsJson = False,
-) -> None:
+@click.command()
+@options.directory
+@options.backend
+@click.option("--saved", is_flag=True, help="Use the campaign's own copy of the campaign file.")
+@options.as_json
+def resume(directory: Path, backend: str | None, saved: bool, as_json: bool) -> None:
     """Continue a campaign. No finished or running run is repeated."""
     from ..campaign.campaign import Campaign
 
@@ -56,7 +60,9 @@ def resume(
         _drive(Campaign(directory), as_json, backend=backend, saved=saved)
 
 
-def cancel(directory: Directory) -> None:
+@click.command()
+@options.directory
+def cancel(directory: Path) -> None:
     """Stop a campaign and its jobs. It can be resumed."""
     from ..campaign.campaign import Campaign
     from ..monitor.terminal import how_to_resume
@@ -69,12 +75,12 @@ def cancel(directory: Directory) -> None:
         print(f"Cancelled. {how_to_resume(campaign.directory)}")
 
 
-def _drive(campaign: "Campaign", as_json: bool, **options: Any) -> None:
+def _drive(campaign: "Campaign", as_json: bool, **choices: Any) -> None:
     from ..monitor.terminal import how_to_resume
 
     try:
         with progress(campaign.directory):
-            result = campaign.run(**options)
+            result = campaign.run(**choices)
     except Paused as pause:
         raise Paused(f"Paused: {pause}\n{how_to_resume(campaign.directory)}") from None
     except KeyboardInterrupt:

@@ -113,7 +113,8 @@ class Attempt:
         return self._load(Verdict, "verdict.json")
 
     def save(self, record: Request | Verdict) -> None:
-        durable.write_json(self.record(f"{type(record).__name__.lower()}.json"), vars(record))
+        """Not flushed: what a power cut takes of these is worked out again from the attempt's own records."""
+        durable.write_json(self.record(f"{type(record).__name__.lower()}.json"), vars(record), flush=False)
 
     def claim(self) -> Claim | None:
         if (pairs := self._pairs("started")) is None:
@@ -130,7 +131,7 @@ class Attempt:
 
     def declare_ended(self, cause: Cause) -> None:
         """Write the outcome of an attempt that is known not to be running, unless it has written its own."""
-        durable.create(self.record("outcome"), f"status=-1\ntime={time.time()}\nreason={cause}\n".encode())
+        durable.create(self.record("outcome"), f"status=-1 time={time.time()} reason={cause}\n".encode())
 
     def last_sign_of_life(self) -> float:
         for name in ("heartbeat", "started"):
@@ -162,9 +163,10 @@ class Attempt:
 
     def _pairs(self, name: str) -> dict[str, str] | None:
         try:
-            return dict(re.findall(r"(\w+)=(.*)\n", self.record(name).read_text(errors="replace")))
+            line = self.record(name).read_bytes().decode(errors="replace")
         except FileNotFoundError:
             return None
+        return dict(re.findall(r"(\w+)=(\S*)", line)) if line.endswith("\n") else {}
 
     def _load(self, kind: type[Record], name: str) -> Record | None:
         record: dict[str, Any] | None = durable.read_json(self.record(name))

@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 
-def write(path: Path, content: bytes | memoryview) -> None:
-    """Temporary name, fsync, rename."""
-    _publish(path, content, os.replace)
+def write(path: Path, content: bytes | memoryview, flush: bool = True) -> None:
+    """Temporary name, fsync, rename. Without `flush` the record survives any process, but not a power cut."""
+    _publish(path, content, os.replace, flush)
 
 
 def create(path: Path, content: bytes) -> bool:
     """Like `write`, but of all who try only the first succeeds. A hard link decides, as it does on NFS too."""
     try:
-        _publish(path, content, os.link)
+        _publish(path, content, os.link, flush=True)
     except FileExistsError:
         return False
     return True
 
 
-def write_json(path: Path, record: object) -> None:
-    write(path, json.dumps(record).encode())
+def write_json(path: Path, record: object, flush: bool = True) -> None:
+    write(path, json.dumps(record).encode(), flush)
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
@@ -38,17 +38,19 @@ def temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
 
 
-def _publish(path: Path, content: bytes | memoryview, rename: Callable[[Path, Path], None]) -> None:
+def _publish(path: Path, content: bytes | memoryview, rename: Callable[[Path, Path], None], flush: bool) -> None:
     temporary = temporary_name(path)
     try:
         with temporary.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if flush:
+                os.fsync(file.fileno())
         rename(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
-    _sync_folder(path.parent)
+    if flush:
+        _sync_folder(path.parent)
 
 
 def _sync_folder(folder: Path) -> None:

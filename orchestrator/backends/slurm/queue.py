@@ -41,7 +41,7 @@ class Queue:
             self._outage = False
             view = {job.id: [job.state, job.reason] for job in self.jobs.values() if job.state not in ENDED}
             with suppress(OSError):
-                durable.write_json(jobs.queue_file(self._store), view)
+                durable.write_json(jobs.queue_file(self._store), view, flush=False)
         self._tried = time.monotonic()
 
     def hurry(self) -> None:

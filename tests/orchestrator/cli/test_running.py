@@ -66,5 +66,5 @@ def test_help_and_status_import_nothing_heavy(tmp_path):
         command = [sys.executable, "-X", "importtime", "-m", "ukiyo", *arguments]
         report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
         imported = {line.rpartition("|")[2].strip() for line in report.splitlines()}
-        assert "typer" in imported
+        assert "click" in imported
         assert not imported & {"dask", "h5py", "matplotlib", "numba", "numpy", "pydantic"}
