@@ -13,7 +13,7 @@ import pytest
 
 def require(*programs):
     """Skip the test if a program is missing; in CI, fail it."""
-    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/sbin"])
+    path = os.pathsep.join([os.environ["PATH"], sysconfig.get_path("scripts"), "/usr/sbin", "/sbin"])
     missing = [name for name in programs if not shutil.which(name, path=path)]
     if missing:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"not installed: {', '.join(missing)}")
