@@ -37,11 +37,12 @@ pause() {
 
 # Keeps the heartbeat, and tells this script when the solver must stop.
 watch() {
-    local checked=0
+    local checked=0 broken=0
     ((stall_limit)) && : >.ukiyo/progress
     while pause $((SECONDS < 60 ? 1 : 5)) && kill -0 $$; do
         : >.ukiyo/heartbeat
         [[ -e .ukiyo/stop ]] && kill -PROF $$
+        [[ -e .ukiyo/broken ]] && ((++broken > 2)) && kill -XCPU $$
         ((time_limit && SECONDS > time_limit)) && kill -ALRM $$
         if ((stall_limit && SECONDS - checked > stall_limit)); then
             [[ $(find . -name .ukiyo -prune -o -type f -newer .ukiyo/progress -print -quit) ]] || kill -VTALRM $$
@@ -57,6 +58,7 @@ trap 'reason=${reason:-signal}' TERM INT HUP
 trap 'reason=${reason:-cancelled}' PROF
 trap 'reason=${reason:-timeout}' ALRM
 trap 'reason=${reason:-stalled}' VTALRM
+trap 'reason=${reason:-solver_error}' XCPU
 
 set -m  # a process group for each, so that all that it starts can be ended together
 UKIYO_TOKEN=$token UKIYO_RUN=$PWD "$BASH" .ukiyo/command.sh </dev/null >ukiyo.log 2>&1 &
@@ -68,7 +70,7 @@ disown $watcher
 
 status=143
 [[ $reason ]] || { wait $solver; status=$?; } 2>/dev/null
-trap '' TERM INT HUP PROF ALRM VTALRM
+trap '' TERM INT HUP PROF ALRM VTALRM XCPU
 if [[ $reason ]] && kill -TERM -- "-$solver" 2>/dev/null; then
     for _ in {1..20}; do
         kill -0 -- "-$solver" 2>/dev/null && sleep 0.1 || break

@@ -32,6 +32,15 @@ class Hub(ExitStack):
         self.callback(tasks.close)
         return tasks
 
+    @cached_property
+    def batch(self) -> Batch:
+        return Batch(self._store, self._config.execution, Scripts(self._config, self._files), self._queue)
+
+    @property
+    def only_batch(self) -> bool:
+        """Whether there are attempts in flight, and all of them are batch jobs."""
+        return set(+self._following) == {"slurm"}
+
     @property
     def busy(self) -> int:
         """The number of attempts being followed."""
@@ -57,4 +66,8 @@ class Hub(ExitStack):
     def _open(self, name: str) -> Backend:
         if name == "local":
             return Local(self.tasks)
-        return Batch(self._store, self._config.execution, Scripts(self._config, self._files), self._queue)
+        if name == "slurm":
+            return self.batch
+        from .slurm.pool import Pool
+
+        return Pool(self._store, self._config, Scripts(self._config, self._files), self._queue)

@@ -15,18 +15,19 @@ from .launch import WRAPPER, wrapper_command
 _CLAIMING = 3.0  # seconds that a claim may stay empty while its owner writes it
 
 
-def start_and_wait(attempt: Attempt) -> None:
-    """Does nothing if the attempt has been claimed already, so it is safe to call twice."""
+def see_through(attempt: Attempt, closed: threading.Event | None = None, keep_output: bool = False) -> None:
+    """Start the attempt unless it has been claimed, so that this is safe to call twice, and wait for its end."""
     if attempt.claim() is None and (request := attempt.request()):
-        quiet = subprocess.DEVNULL
-        command = wrapper_command(request)
+        output = None if keep_output else subprocess.DEVNULL
         subprocess.call(
-            command, cwd=attempt.directory, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+            wrapper_command(request),
+            cwd=attempt.directory,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
         )
-
-
-def see_through(attempt: Attempt, closed: threading.Event) -> None:
-    start_and_wait(attempt)
+    closed = closed or threading.Event()
     pause = 0.02
     while attempt.outcome() is None and alive(attempt):
         if closed.wait(pause := min(1.2 * pause, 1.0)):

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..backends.slurm import chain
 from ..backends.slurm.script import check_directory
 from ..errors import InputError
 from ..inversion.stepper import Result
 from ..monitor.status import status
 from ..store import durable, lease
+from ..store.attempts import Attempt
 from ..store.directory import FORMAT, Store, default_directory
 from . import driver, examples, history, single
 from .checks import check
@@ -53,21 +55,33 @@ class Campaign:
 
         The campaign file is read again if it is still where it was, unless `saved` asks for the campaign's copy.
         """
-        store = self._store
-        with lease.hold(store.root) as check_lease:
-            setup = self._refresh(backend, saved)
-            return driver.run(store, setup, check_lease).result
+        return self._drive(backend, saved, detach=False) or self.result()
 
-    def cancel(self) -> None:
-        """Stop the driver, the runs and the jobs. The campaign can be resumed."""
+    def detach(self, *, backend: str | None = None, saved: bool = False) -> None:
+        """Like `run`, but return once the first jobs are submitted. Jobs in the queue do the rest."""
+        self._drive(backend, saved, detach=True)
+
+    def cancel(self, run: tuple[int, int] | None = None) -> None:
+        """Stop the driver, the runs and the jobs, resumably. Or go on without one run: (iteration, member)."""
         store = self._store
+        if run is not None:
+            attempt = _open_attempt(store, *run)
+            attempt.drop()
+            attempt.stop()
+            return
         store.signal("cancel").touch()
         with lease.hold(store.root, patience=120):
             driver.cancel(store, self._saved())
 
+    def retry(self, run: tuple[int, int]) -> None:
+        """End the attempt at (iteration, member), if it is in flight, and give the run a fresh set of retries."""
+        attempt = _open_attempt(self._store, *run)
+        attempt.forgive()
+        attempt.stop()
+
     def status(self) -> dict[str, Any]:
         """What `ukiyo status --json` prints."""
-        return status(self._store)
+        return status(self._store, chain.is_broken(self._store))
 
     def result(self) -> Result:
         """The posterior after the last finished iteration. Changes nothing in the directory."""
@@ -101,7 +115,13 @@ class Campaign:
         saved = self._store.saved_campaign_file
         return Setup(saved if saved.exists() else origin(self._store))
 
-    def _refresh(self, backend: str | None, saved: bool) -> Setup:
+    def _drive(self, backend: str | None, saved: bool, detach: bool) -> Result | None:
+        # A link of a detached campaign holds the lease for some seconds only.
+        with lease.hold(self.directory, patience=60 if self._store.state().get("link") else 0) as check_lease:
+            inversion = driver.run(self._store, self._refresh(backend, saved, detach), check_lease)
+        return inversion.result if inversion else None
+
+    def _refresh(self, backend: str | None, saved: bool, detach: bool) -> Setup:
         """Take up the latest [execution] and stopping rule, if the problem is still the same."""
         store, setup, self._given = self._store, self._given, None
         if setup is None or backend or saved:
@@ -112,10 +132,28 @@ class Campaign:
                 backend = backend or state.get("backend")
             setup = _checked(file, backend, store)
             require_same(store.manifest()["fingerprint"], fingerprint(setup), file, store.root)
+        if detach and (chosen := setup.config.execution.backend) != "slurm":
+            raise InputError(
+                f"--detach needs the slurm backend, not {chosen}; add --backend slurm, or keep a driver alive "
+                "with `nohup ukiyo run FILE &`"
+            )
         save_inputs(setup, store)
+        chain.cut(store)
         store.signal("cancel").unlink(missing_ok=True)
-        store.set_state(**_settings(setup, store), state="running", reason="")
+        store.set_state(**_settings(setup, store), state="running", reason="", detached=detach, dask_dashboard=None)
         return Setup(store.saved_campaign_file, setup.config.execution.backend)
+
+
+def _open_attempt(store: Store, iteration: int, member: int) -> Attempt:
+    place = f"{store.root}: run {iteration}.{member}"
+    if not (attempts := store.attempts(iteration)[member]):
+        raise InputError(f"{place} does not exist; `ukiyo status` shows the runs")
+    outcome, verdict = attempts[-1].outcome(), attempts[-1].verdict()
+    if verdict.cause is None if verdict else outcome and outcome.clean:
+        raise InputError(f"{place} has finished, and a finished run is never dropped or repeated")
+    if store.checkpoint(iteration).exists():
+        raise InputError(f"{place} belongs to a finished iteration, which has done without it")
+    return attempts[-1]
 
 
 def _checked(file: Path, backend: str | None, store: Store) -> Setup:
@@ -142,6 +180,7 @@ def _settings(setup: Setup, store: Store) -> dict[str, Any]:
     return {
         "name": config.name,
         "backend": config.execution.backend,
+        "budget": config.execution.budget,
         "backend_in_file": setup.backend_in_file,
         "origin": ways_to(file, store.root),
         **config.inversion.model_dump(include={"method", "max_iterations", "tolerance"}),

@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
-from ..backends.launch import SCRIPTS
+from ..backends.launch import PLACEHOLDER, SCRIPTS, launch_line, ranks_per_run
 from ..decks.render import placeholder
 from ..errors import InputError
 from ..store.attempts import Limits
@@ -25,7 +25,7 @@ def check(setup: Setup, data: bool = True) -> list[str]:
         lambda: warnings.extend(_check_decks(setup)),
         lambda: warnings.extend(_check_copies(setup)),
         lambda: data and setup.inversion,
-        lambda: warnings.extend(_check_command(setup, "model.command", setup.config.model.command)),
+        lambda: warnings.extend(_check_launch(setup)),
         lambda: setup.scripts.render("true", Limits()),
     ]
     for step in steps:
@@ -84,6 +84,25 @@ def _original(setup: Setup, name: str) -> Path | None:
             if path.exists():
                 return path
     return None
+
+
+def _check_launch(setup: Setup) -> Iterator[str]:
+    config = setup.config
+    if config.model.command:
+        yield from _check_command(setup, "model.command", config.model.command)
+    for number, program in enumerate(config.model.programs, 1):
+        yield from _check_command(setup, f"model.programs[{number}].command", program.command)
+    if config.execution.backend != "local" and ranks_per_run(config) < config.execution.slurm.nodes:
+        raise setup.files.error("execution.slurm.nodes", "is more than a run has ranks; ask for fewer nodes")
+    if config.execution.launcher and not config.model.programs:
+        raise setup.files.error("execution.launcher", "starts model.programs; with model.command, put it in that line")
+    if config.execution.launcher:
+        if unknown := PLACEHOLDER.search(line := launch_line(config)):
+            raise setup.files.error("execution.launcher", f"has {unknown[0]}; use programs, ranks or multi_prog")
+        yield from _check_command(setup, "execution.launcher", line)
+    elif config.model.programs and config.execution.backend == "local" and _cannot_start(setup, "mpiexec"):
+        cure = "load your site's MPI, install ukiyo's `mpich` extra, or set execution.launcher"
+        raise setup.files.error("model.programs", f"needs mpiexec, which is not on PATH; {cure}")
 
 
 def _check_command(setup: Setup, key: str, command: str) -> Iterator[str]:

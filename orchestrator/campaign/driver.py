@@ -7,10 +7,12 @@ from contextlib import contextmanager, suppress
 
 from ..backends.hub import Hub
 from ..backends.slurm import queue
+from ..backends.slurm.chain import ADVICE, Chain, cut, is_wanted
+from ..backends.slurm.commands import Refused
 from ..errors import Paused, UkiyoError
 from ..inversion.stepper import Inversion
 from ..store.directory import Store
-from ..store.lease import Busy
+from ..store.lease import Busy, hold
 from .loop import drive
 from .runs import Runs
 from .setup import Setup
@@ -22,25 +24,41 @@ class _Cancelled(Exception):
     """`ukiyo cancel` wants the lease."""
 
 
-def run(store: Store, setup: Setup, check_lease: Callable[[], None]) -> Inversion:
-    def attend() -> None:
+class _HandedOver(Exception):
+    """The next link of a detached campaign is in the queue."""
+
+
+def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool = False) -> Inversion | None:
+    """Returns None if the campaign goes on detached. `link` is whether this process is one of its jobs."""
+    chain = None
+
+    def attend(idle: bool) -> None:
         check_lease()
         if store.signal("cancel").exists():
             raise _Cancelled
+        if chain and hub.only_batch and chain.hand_over(idle):
+            raise _HandedOver
 
     try:
-        with _logged(store), _recording_the_stop(store), Hub(store, setup.config, setup.files) as hub:
+        with _logged(store), _recording_the_stop(store, link), Hub(store, setup.config, setup.files) as hub:
+            if store.state().get("detached"):
+                walltime = setup.config.execution.slurm.driver_walltime
+                chain = Chain(store, setup.scripts, hub.batch, walltime, first=not link)
             inversion = drive(store, setup, hub, attend)
             _stop_runs(store, setup, hub)  # left by an earlier driver that had a later stopping rule
+            hub.close()
             queue.clear(store, grace=5)
-            store.set_state(state="finished", reason="", converged=inversion.converged)
+            store.set_state(state="finished", reason="", converged=inversion.converged, link=None)
             return inversion
+    except _HandedOver:
+        return None
     except _Cancelled:
         cancel(store, setup)
         raise Paused("the campaign was cancelled") from None
 
 
 def cancel(store: Store, setup: Setup) -> None:
+    cut(store)
     with Hub(store, setup.config, setup.files) as hub:
         _stop_runs(store, setup, hub)
     queue.clear(store)
@@ -51,27 +69,28 @@ def cancel(store: Store, setup: Setup) -> None:
 
 def _stop_runs(store: Store, setup: Setup, hub: Hub) -> None:
     if (last := store.last_iteration()) and not store.checkpoint(last).exists():
-        Runs(store, setup, hub, last, lambda: None).stop()
+        Runs(store, setup, hub, last, lambda idle: None).stop()
 
 
 @contextmanager
-def _recording_the_stop(store: Store) -> Iterator[None]:
+def _recording_the_stop(store: Store, link: bool) -> Iterator[None]:
     def pause(reason: str) -> None:
         with suppress(OSError):
-            store.set_state(state="paused", reason=reason)
+            store.set_state(state="paused", reason=reason, link=None)
 
     try:
         yield
     except Busy:
         raise  # the directory is another driver's now
     except UkiyoError as error:
-        pause(str(error))
+        pause(f"{error}\n{ADVICE}" if link and isinstance(error, Refused) else str(error))
         raise
     except OSError as error:
         pause(reason := f"{error.filename or store.root}: {error.strerror or error}; make room or restore access")
         raise Paused(reason) from error
     except KeyboardInterrupt:
-        pause("interrupted")
+        if not link:  # SLURM may requeue a link, which then carries on
+            pause("interrupted")
         raise
 
 
@@ -97,3 +116,11 @@ def _logged(store: Store) -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def run_link(store: Store) -> None:
+    """The work of one job in a detached campaign's chain."""
+    if is_wanted(store):
+        with hold(store.root, patience=120) as check_lease:
+            if is_wanted(store):
+                run(store, Setup(store.saved_campaign_file, "slurm"), check_lease, link=True)

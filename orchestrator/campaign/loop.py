@@ -15,7 +15,7 @@ from .setup import Setup
 log = logging.getLogger("ukiyo")
 
 
-def drive(store: Store, setup: Setup, hub: Hub, attend: Callable[[], None]) -> Inversion:
+def drive(store: Store, setup: Setup, hub: Hub, attend: Callable[[bool], None]) -> Inversion:
     inversion = history.recall(store, setup, mend=True)
     while not inversion.finished:
         runs = Runs(store, setup, hub, inversion.iteration + 1, attend)
@@ -26,6 +26,7 @@ def drive(store: Store, setup: Setup, hub: Hub, attend: Callable[[], None]) -> I
             for attempt in failed:
                 attempt.forgive()  # so that a resume tries these runs again
             raise Paused("\n".join([str(pause), *map(post_mortem, failed[:1])])) from None
+        runs.stop()  # any that an earlier driver began, and that the iteration no longer needed
         inversion = history.save(store, setup, iterated)
         _announce(inversion)
     return inversion

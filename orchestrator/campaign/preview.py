@@ -1,14 +1,55 @@
-"""What a campaign will do, in words, before it does it."""
+"""What a campaign will do and cost, before it does it. On SLURM, also its job script and SLURM's own opinion."""
 
+import shutil
+from collections.abc import Iterator
+
+from ..backends.launch import cores_per_run, launch_line
+from ..backends.slurm import commands
+from ..backends.slurm.script import worker_limits
+from ..store.attempts import Attempt, Limits, Request
 from .setup import Setup
 
 
 def preview(setup: Setup) -> str:
+    """Raises if SLURM would refuse the job."""
     config, members = setup.config, len(setup.inversion.propose())
-    iterations = config.inversion.max_iterations
-    return (
-        f"{setup.files.campaign_file}: no mistakes found.\n"
-        f"{len(setup.parameters)} parameters, {len(setup.problem.data)} data, method {config.inversion.method}, "
-        f"backend {config.execution.backend}.\n"
-        f"{members} runs in the first iteration; about {members * iterations} if all {iterations} are needed."
-    )
+    execution, iterations, cores = config.execution, config.inversion.max_iterations, cores_per_run(config)
+    lines = [
+        f"Parameters: {len(setup.parameters)}. Data: {len(setup.problem.data)}. "
+        f"Method: {config.inversion.method}. Backend: {execution.backend}.",
+        f"Runs: {members} in the first iteration; about {members * iterations} if all {iterations} are needed.",
+        f"Cores for each run: {cores}.",
+    ]
+    if limit := execution.timeout if execution.backend == "local" else execution.slurm.walltime:
+        each = cores * limit / 3600
+        lines.append(
+            f"Cost if every run takes its whole time limit: {each:.3g} core-hours a run, "
+            f"{each * members * iterations:.4g} in all, before retries."
+        )
+    if config.model.programs:
+        lines.append(f"Launched with: {launch_line(config)}")
+    if execution.backend != "local":
+        lines += _job(setup, members)
+    return "\n".join([*lines, f"{setup.files.campaign_file}: no mistakes found."])
+
+
+def _job(setup: Setup, members: int) -> Iterator[str]:
+    execution, folder = setup.config.execution, setup.files.campaign_file.parent
+    limits = Limits(execution.slurm.walltime, execution.slurm.memory)
+    if execution.backend == "slurm":
+        names = [Attempt.name(member, 1) for member in range(min(members, 3))] + ["..."] * (members > 3)
+        script = setup.scripts.array(1, names, Request({}, "slurm", 1, 0.0, stall=execution.stall, **vars(limits)))
+    else:
+        script = setup.scripts.render(
+            "# one Dask worker, taking one run at a time", worker_limits(setup.config, limits)
+        )
+    yield from ("", "The job script:", *(f"    {line}" for line in script.splitlines()), "")
+    if not shutil.which("sbatch"):
+        yield "warning: sbatch is not on PATH here, so SLURM was not asked about this job."
+        return
+    try:
+        yield f"SLURM accepts it. {commands.test_only(script, folder)}"
+    except (commands.Outage, commands.QueueFull) as error:
+        yield f"warning: SLURM could not say whether it accepts this job: {error}"
+    except commands.Refused as error:
+        raise setup.files.error("execution.slurm", f"describes a job that cannot be submitted. {error}") from None

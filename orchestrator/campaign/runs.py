@@ -3,7 +3,7 @@
 import logging
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..store.attempts import Attempt, Cause, Limits, Request, Verdict
 from ..store.directory import Store
 from ..store.members import Members
 from . import retries, verdicts
+from .budget import Budget
 from .setup import Setup
 
 log = logging.getLogger("ukiyo")
@@ -26,8 +27,8 @@ log = logging.getLogger("ukiyo")
 class Runs:
     """The runs of one iteration. All that it knows, it read from the campaign directory."""
 
-    def __init__(self, store: Store, setup: Setup, hub: Hub, iteration: int, attend: Callable[[], None]) -> None:
-        """`attend` is called between waits, and raises if the driver must stop."""
+    def __init__(self, store: Store, setup: Setup, hub: Hub, iteration: int, attend: Callable[[bool], None]) -> None:
+        """`attend` is called between waits, told whether the last was idle, and raises if the driver must stop."""
         self._store, self._setup, self._hub, self._iteration, self._attend = (
             store,
             setup,
@@ -39,6 +40,7 @@ class Runs:
         self._members = Members(store, iteration)
         self._attempts = store.attempts(iteration)
         self._outputs: dict[int, Array | retries.Stop] = {}
+        self._budget = Budget(store, setup.config, iteration)
         self._unread: list[Ended] = []  # ended cleanly, but their outputs have yet to appear
 
     def outputs(self, points: Array) -> Array:
@@ -53,7 +55,11 @@ class Runs:
         """For each point, its observations or why there are none."""
         members = self._members.enrol(points)
         self._members.save()
-        self._settle(sorted(set(members) - self._outputs.keys()), self._advance)
+        due = sorted(set(members) - self._outputs.keys())
+        for judged in self._waits():
+            due = self._advance(due + judged + self._reprieved(members))
+        if due:
+            raise self._budget.exhausted()
         return [self._outputs[member] for member in members]
 
     def given_up(self) -> list[Attempt]:
@@ -68,25 +74,40 @@ class Runs:
                 attempt.forgive()
                 attempt.stop()
         self._hub.follow({attempt: request.backend for attempt, request in flying.items()})
-        self._settle([], lambda _: None)
+        for _ in self._waits():
+            pass
 
     def _unjudged(self) -> list[Attempt]:
-        return [attempts[-1] for attempts in self._attempts.values() if attempts and not attempts[-1].verdict()]
+        open_runs = (attempts for member, attempts in self._attempts.items() if member not in self._outputs)
+        return [attempts[-1] for attempts in open_runs if attempts and not attempts[-1].verdict()]
 
-    def _settle(self, members: list[int], advance: Callable[[list[int]], None]) -> None:
-        began = time.monotonic()
+    def _waits(self) -> Iterator[list[int]]:
+        """Yields the members that have a new verdict, until nothing is in flight."""
+        began, judged, idle = time.monotonic(), list[int](), False
         while True:
-            self._attend()
-            advance(members)
+            self._attend(idle)
+            yield judged
             if not self._hub.busy and not self._unread:
                 return
             patience = min(0.05 + (time.monotonic() - began) / 50, 2.0)
             if not self._hub.busy:
                 time.sleep(patience)
-            members = self._judge(self._hub.collect(patience))
+            judged = self._judge(self._hub.collect(patience))
+            idle = not judged and not self._unread
 
-    def _advance(self, members: list[int]) -> None:
-        """Take each member one step: to its observations, to an attempt in flight, or to giving up."""
+    def _reprieved(self, members: list[int]) -> list[int]:
+        """Runs that had been given up, and that `ukiyo retry` has since asked for."""
+        given_up = {member for member in members if isinstance(self._outputs.get(member), retries.Stop)}
+        reprieved = sorted(member for member in given_up if self._attempts[member][-1].forgiven)
+        for member in reprieved:
+            del self._outputs[member]
+        return reprieved
+
+    def _advance(self, members: list[int]) -> list[int]:
+        """Take each member to its observations, to an attempt in flight, or to giving up.
+
+        Returns those that the budget has no room for yet.
+        """
         follow, launch = {}, {}
         for member in members:
             attempts = self._attempts[member]
@@ -100,9 +121,10 @@ class Runs:
                 launch[Attempt.at(self._store.folder(self._iteration), member, len(attempts) + 1)] = decision
             else:
                 self._outputs[member] = decision
-        if launch:
-            self._hub.tasks.each(lambda attempt: self._stage(attempt, launch[attempt]), list(launch))
-        self._hub.follow(follow | dict.fromkeys(launch, self._execution.backend))
+        affordable = list(launch)[: self._budget.affords(len(launch))]
+        self._hub.tasks.each(lambda attempt: self._stage(attempt, launch[attempt]), affordable)
+        self._hub.follow(follow | dict.fromkeys(affordable, self._execution.backend))
+        return [attempt.member for attempt in list(launch)[len(affordable) :]]
 
     def _in_flight(self, attempt: Attempt) -> str | None:
         """The backend that has the attempt, if it has no verdict yet."""
@@ -143,9 +165,9 @@ class Runs:
         """Returns the members that now have a verdict."""
         ended, self._unread = self._unread + ended, []
         wait = 0.0 if self._execution.backend == "local" else self._execution.output_wait
-        judge = partial(verdicts.judge, observe=self._setup.observe, output_wait=wait)
+        judge = partial(verdicts.judge, observe=self._setup.observe, output_wait=wait, discard=self._execution.discard)
         members = []
-        for end, verdict in zip(ended, self._hub.tasks.each(judge, ended) if ended else [], strict=True):
+        for end, verdict in zip(ended, self._hub.tasks.each(judge, ended), strict=True):
             if verdict is None:
                 self._unread.append(end)
                 continue

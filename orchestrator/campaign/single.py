@@ -37,7 +37,7 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     for warning in check(setup, data=False):
         log.warning(warning)
     setup.decks.render(setup.values(point))
-    setup.change_execution(retries=0)
+    setup.change_execution(retries=0, discard=[], budget=None)
     setup.observed = synthetic.observed(setup.config.observations, setup.files)
     for entry, observed in zip(setup.config.observations, setup.observed, strict=True):
         if observed.size is None:
@@ -45,7 +45,7 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     store = _scratch_store(setup)
     with Hub(store, setup.config, setup.files) as hub:
         try:
-            [outputs] = Runs(store, setup, hub, 1, lambda: None).finish(point[None])
+            [outputs] = Runs(store, setup, hub, 1, lambda idle: None).finish(point[None])
         except KeyboardInterrupt:
             for attempt in store.attempts(1)[0]:
                 attempt.stop()

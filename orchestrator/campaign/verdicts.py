@@ -1,9 +1,10 @@
 """Judge an attempt that has ended. Success is a clean exit and complete, finite observations."""
 
 import io
+import shutil
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,14 @@ from ..store.attempts import Attempt, Cause, Outcome, Verdict
 Observe = Callable[[Path], Array]
 
 
-def judge(ended: Ended, observe: Observe, output_wait: float) -> Verdict | None:
+def judge(ended: Ended, observe: Observe, output_wait: float, discard: Sequence[str]) -> Verdict | None:
     """Record the verdict. None means that it is too early: a network file system may show outputs late."""
     attempt, outcome = ended.attempt, ended.attempt.outcome()
     if outcome and outcome.clean:
         try:
-            _keep(attempt, observe(attempt.directory))
+            if _kept(attempt) is None:
+                _keep(attempt, observe(attempt.directory), flush=bool(discard))
+            _discard(attempt, discard)
             verdict = Verdict(None)
         except ReadError as error:
             if output_wait and abs(time.time() - outcome.time) < output_wait:
@@ -38,20 +41,37 @@ def judge(ended: Ended, observe: Observe, output_wait: float) -> Verdict | None:
 
 def observations(attempt: Attempt, observe: Observe) -> Array | None:
     """Those of a successful attempt: from their record, or else from the solver's files again."""
-    try:
-        return np.asarray(np.load(attempt.record("observations.npy")), dtype=float)
-    except (OSError, ValueError, EOFError):
-        pass
+    if (kept := _kept(attempt)) is not None:
+        return kept
     try:
         return observe(attempt.directory)
     except ReadError:
         return None
 
 
-def _keep(attempt: Attempt, values: Array) -> None:
+def _kept(attempt: Attempt) -> Array | None:
+    try:
+        return np.asarray(np.load(attempt.record("observations.npy")), dtype=float)
+    except (OSError, ValueError, EOFError):
+        return None
+
+
+def _keep(attempt: Attempt, values: Array, flush: bool) -> None:
     buffer = io.BytesIO()
     np.save(buffer, values)
-    durable.write(attempt.record("observations.npy"), buffer.getbuffer(), flush=False)
+    durable.write(attempt.record("observations.npy"), buffer.getbuffer(), flush)
+
+
+def _discard(attempt: Attempt, patterns: Sequence[str]) -> None:
+    """Never the records or the log, and never anything through a link."""
+    for path in [path for pattern in patterns for path in attempt.directory.glob(pattern)]:
+        parts = path.relative_to(attempt.directory).parts
+        is_own = path.parent.resolve() == attempt.directory.resolve().joinpath(*parts[:-1])
+        if parts and parts[0] not in (".ukiyo", attempt.log.name) and is_own:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
 
 
 def _failure(ended: Ended, outcome: Outcome | None) -> Verdict:
@@ -62,6 +82,7 @@ def _failure(ended: Ended, outcome: Outcome | None) -> Verdict:
     if outcome.reason:
         why = {
             "signal": "it was sent a signal to end",
+            Cause.SOLVER_ERROR: "one of its programs failed, and the others did not end",
             Cause.CANCELLED: "it was stopped on request",
             Cause.TIMEOUT: "it reached its time limit",
             Cause.STALLED: "it wrote to none of its files for longer than execution.stall",

@@ -15,9 +15,11 @@ from .printing import log_lines, show, show_result
 @options.as_json
 def status(directory: Path, as_json: bool) -> None:
     """Show where a campaign stands."""
+    from ..backends.slurm import chain
     from ..monitor.status import status
 
-    now = status(Store.open(directory))
+    store = Store.open(directory)
+    now = status(store, chain.is_broken(store))
     if as_json:
         print(json.dumps(now))
     else:

@@ -1,6 +1,8 @@
 """Commands that start and stop campaigns."""
 
 import itertools
+import json
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import Paused
+from ..store.directory import Store
 from . import options
 from .printing import log_lines, progress, show_result
 
@@ -38,58 +41,94 @@ def demo(directory: Path | None) -> None:
     help="The campaign directory [default: FILE with the ending .run].",
 )
 @options.backend
+@click.option("--detach", is_flag=True, help="Return at once; SLURM jobs carry the campaign on.")
 @options.as_json
-def run(file: Path, directory: Path | None, backend: str | None, as_json: bool) -> None:
+def run(file: Path, directory: Path | None, backend: str | None, detach: bool, as_json: bool) -> None:
     """Start a campaign, or continue it."""
     from ..campaign.campaign import Campaign
 
     with log_lines():
-        _drive(Campaign.create(file, directory, backend), as_json)
+        _drive(Campaign.create(file, directory, backend), as_json, detach)
 
 
 @click.command()
 @options.directory
 @options.backend
 @click.option("--saved", is_flag=True, help="Use the campaign's own copy of the campaign file.")
+@click.option("--detach/--no-detach", default=None, help="Let SLURM jobs carry it on, or not [default: as before].")
 @options.as_json
-def resume(directory: Path, backend: str | None, saved: bool, as_json: bool) -> None:
+def resume(directory: Path, backend: str | None, saved: bool, detach: bool | None, as_json: bool) -> None:
     """Continue a campaign. No finished or running run is repeated."""
     from ..campaign.campaign import Campaign
 
     with log_lines():
-        _drive(Campaign(directory), as_json, backend=backend, saved=saved)
+        if detach is None:
+            detach = backend in (None, "slurm") and bool(Store.open(directory).state().get("detached"))
+        _drive(Campaign(directory), as_json, detach, backend=backend, saved=saved)
 
 
 @click.command()
 @options.directory
-def cancel(directory: Path) -> None:
+@click.option("--run", "one", type=options.RUN, help="Stop only this run; the iteration goes on without it.")
+def cancel(directory: Path, one: tuple[int, int] | None) -> None:
     """Stop a campaign and its jobs. It can be resumed."""
     from ..campaign.campaign import Campaign
     from ..monitor.terminal import how_to_resume
 
     with log_lines():
-        (campaign := Campaign(directory)).cancel()
-    if campaign.status()["state"] == "finished":
+        (campaign := Campaign(directory)).cancel(one)
+    if one:
+        print("The run is being stopped. The iteration goes on without it.")
+    elif campaign.status()["state"] == "finished":
         print("The campaign has already finished.")
     else:
         print(f"Cancelled. {how_to_resume(campaign.directory)}")
 
 
-def _drive(campaign: "Campaign", as_json: bool, **choices: Any) -> None:
+@click.command()
+@options.directory
+@click.argument("one", metavar="ITERATION.MEMBER", type=options.RUN)
+def retry(directory: Path, one: tuple[int, int]) -> None:
+    """Start one failed or stuck run afresh."""
+    from ..campaign.campaign import Campaign
+    from ..monitor.terminal import how_to_resume
+
+    (campaign := Campaign(directory)).retry(one)
+    running = campaign.status()["state"] == "running"
+    print("The run will be tried again.", "" if running else how_to_resume(campaign.directory))
+
+
+@click.command(hidden=True)
+@options.directory
+def link(directory: Path) -> None:
+    """What each job in a detached campaign's chain runs."""
+    from ..campaign.driver import run_link
+
+    with log_lines():
+        run_link(Store.open(directory))
+
+
+def _drive(campaign: "Campaign", as_json: bool, detach: bool = False, **choices: Any) -> None:
     from ..monitor.terminal import how_to_resume
 
     try:
         with progress(campaign.directory):
-            result = campaign.run(**choices)
+            result = None if detach else campaign.run(**choices)
+            if detach:
+                campaign.detach(**choices)
     except Paused as pause:
         raise Paused(f"Paused: {pause}\n{how_to_resume(campaign.directory)}") from None
     except KeyboardInterrupt:
         advice = "Runs that have started go on; `ukiyo cancel` stops them."
         print(f"\nInterrupted. {advice}\n{how_to_resume(campaign.directory)}", file=sys.stderr)
         sys.exit(130)
-    show_result(result, as_json)
+    if result is None and (now := campaign.status())["state"] != "finished":
+        watch = f"ukiyo status {shlex.quote(str(campaign.directory))}"
+        print(json.dumps(now) if as_json else f"Detached: SLURM jobs carry the campaign on. See it with: {watch}")
+        return
+    show_result(result or campaign.result(), as_json)
     if not as_json:
         print(f"The campaign is in {campaign.directory}")
 
 
-COMMANDS = (demo, run, resume, cancel)
+COMMANDS = (demo, run, resume, cancel, retry, link)

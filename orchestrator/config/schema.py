@@ -54,12 +54,24 @@ def _by_last_name(value: object) -> object:
 Placed = Annotated[dict[RunPath, Line], BeforeValidator(_by_last_name)]
 
 
+class Program(Table):
+    command: Shell
+    ranks: Count = 1
+
+
 class Model(Table):
     templates: dict[RunPath, Line] = Field(min_length=1)
-    command: Shell
+    command: Shell = ""
+    programs: list[Program] = Field(default_factory=list)
     copied: Placed = Field(default_factory=dict, alias="copy")
     link: Placed = Field(default_factory=dict)
     directories: Annotated[list[RunPath], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _is_started_one_way(self) -> Self:
+        if bool(self.command) == bool(self.programs):
+            raise ValueError('needs either command = "...", or programs = [{ command = "...", ranks = 4 }] for MPI')
+        return self
 
     @model_validator(mode="after")
     def _writes_nothing_through_a_link(self) -> Self:

@@ -3,16 +3,21 @@
 from contextlib import suppress
 from typing import Any
 
-from ..store import durable, lease
+from ..store import durable, jobs, lease
 from ..store.directory import Store
 from .runs import describe_iteration
 
 Status = dict[str, Any]
 
 
-def status(store: Store) -> Status:
-    """Finished iterations come from their summaries, so the cost is that of the open one."""
+def status(store: Store, chain_broken: bool = False) -> Status:
+    """Finished iterations come from their summaries, so the cost is that of the open one.
+
+    The directory cannot show that SLURM has lost a detached campaign's next job; `chain_broken` says so.
+    """
+    # A driver writes the state before it gives the lease back, and takes the lease before it writes the state.
     driver, state = lease.holder(store.root), store.state()
+    driver = driver or lease.holder(store.root)
     runs, history, warnings = [], [], []
     for number in range(1, (last := store.last_iteration()) + 1):
         if summary := durable.read_json(store.summary_file(number)):
@@ -25,23 +30,33 @@ def status(store: Store) -> Status:
     for run in runs:
         run["directory"] = f"{store.root}/{run['directory']}"
 
-    dead = not driver and state.get("state", "running") == "running"
+    idle = jobs.idle_core_hours(store)
     return {
         "name": state.get("name", store.root.name),
         "directory": str(store.root),
-        "state": "paused" if dead else "running" if driver and state.get("state") != "finished" else state["state"],
-        "reason": "the driver died" if dead else "" if driver else state.get("reason", ""),
-        "driver": "dead" if dead else driver and f"process {driver['pid']} on {driver['host']}",
+        **_standing(state, driver, chain_broken),
         "iteration": last,
-        **{key: state.get(key) for key in ("max_iterations", "tolerance", "method", "backend")},
+        **{key: state.get(key) for key in ("max_iterations", "tolerance", "method", "backend", "budget")},
         "converged": state.get("state") == "finished" and state.get("converged", False),
-        "core_hours": sum(run["core_hours"] for run in runs),
-        "core_hours_wasted": sum(run["core_hours"] for run in runs if run["cause"]),
+        "core_hours": idle + sum(run["core_hours"] for run in runs),
+        "core_hours_wasted": idle + sum(run["core_hours"] for run in runs if run["cause"]),
         "parameters": store.manifest()["parameters"],
         "warnings": warnings + (history[-1]["warnings"] if history else []),
         "history": history,
         "runs": runs,
     }
+
+
+def _standing(state: dict[str, Any], driver: dict[str, Any] | None, chain_broken: bool) -> dict[str, str | None]:
+    recorded = state.get("state", "running")
+    if driver and recorded != "finished":
+        return {"state": "running", "reason": "", "driver": f"process {driver['pid']} on {driver['host']}"}
+    if recorded != "running":
+        return {"state": recorded, "reason": state.get("reason", ""), "driver": None}
+    if state.get("link") and not chain_broken:
+        return {"state": "running", "reason": "", "driver": "detached"}
+    reason = "the chain of detached jobs is broken" if state.get("detached") else "the driver died"
+    return {"state": "paused", "reason": reason, "driver": "dead"}
 
 
 def _size(store: Store, iteration: int) -> int | None:

@@ -32,6 +32,8 @@ def view(status: Status) -> RenderableType:
         ]
     if failed := [run for run in status["runs"] if run["state"] == "failed"]:
         parts += ["", *(Text(_failure(run), style="dark_orange") for run in failed[-5:])]
+    notes = [f"iteration {past['iteration']}: {note}" for past in status["history"] for note in past["notes"]]
+    parts += map(Text, notes[-5:])
     parts += [Text(f"warning: {printable(warning)}", style="yellow") for warning in status["warnings"]]
     if status["state"] in ("paused", "cancelled"):
         parts += ["", Text(f"{printable(status['reason'])}\n{how_to_resume(status['directory'])}".strip())]
@@ -65,7 +67,7 @@ def _headline(status: Status) -> Text:
     if status["history"]:
         facts.append(f"misfit {status['history'][-1]['misfit']:.5g}")
     facts.append(f"{status['core_hours']:.3g} core-hours")
-    state = status["state"] + (", converged" if status["converged"] else "")
+    state = status["state"] + ", converged" * status["converged"] + ", detached" * (status["driver"] == "detached")
     return Text.assemble((f"{status['name']}: {state}", "bold"), "\n", ", ".join(facts))
 
 

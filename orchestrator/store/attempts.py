@@ -89,7 +89,11 @@ class Attempt:
 
     @classmethod
     def at(cls, folder: Path, member: int, number: int) -> "Attempt":
-        return cls(int(folder.name), member, number, folder / f"member-{member:03}-attempt-{number}")
+        return cls(int(folder.name), member, number, folder / cls.name(member, number))
+
+    @staticmethod
+    def name(member: int, number: int) -> str:
+        return f"member-{member:03}-attempt-{number}"
 
     @classmethod
     def parse(cls, directory: Path) -> "Attempt | None":
@@ -142,7 +146,7 @@ class Attempt:
     def stop(self) -> None:
         """Ask the attempt to end, on whichever host it runs. If it has not started, it now never will."""
         self.record("stop").touch()
-        if durable.create(self.record("started"), b""):
+        if not self.record("started").exists() and durable.create(self.record("started"), b""):
             self.declare_ended(Cause.CANCELLED)
 
     def drop(self) -> None:

@@ -66,3 +66,12 @@ def job_ids(store: Store, iteration: int) -> dict[str, str]:
 def queue_file(store: Store) -> Path:
     """The driver's last sight of the queue, for those who read the directory alone."""
     return folder(store) / "queue.json"
+
+
+def idle_file(store: Store) -> Path:
+    return folder(store) / "idle.json"
+
+
+def idle_core_hours(store: Store) -> float:
+    """What the pool's workers have cost while they had no run."""
+    return float((durable.read_json(idle_file(store)) or {}).get("core_hours", 0.0))

@@ -5,12 +5,12 @@ import re
 import time
 
 from ...config.execution import Execution
-from ...store import durable, jobs
+from ...store import jobs
 from ...store.attempts import Attempt, Request
 from ...store.directory import Store
 from ...store.jobs import Submission
 from ..base import Ended
-from . import commands
+from . import commands, queue
 from .commands import Outage, QueueFull, Refused
 from .queue import Queue
 from .script import Scripts
@@ -35,10 +35,11 @@ class Batch:
             for submission in reversed(jobs.submissions(self._store, str(iteration))):
                 carried = {i: left.pop(name) for i, name in enumerate(submission.attempts) if name in left}
                 if submission.id:
-                    self._watch(submission, carried)
+                    self._watch(submission.id, carried)
                 elif carried:
                     self._unsure.append((submission, carried, time.monotonic()))
             self._hold(list(left.values()))
+        self._array_size = 0  # the queue may have room again
         if self._unsure:
             self._queue.hurry()
 
@@ -53,6 +54,22 @@ class Batch:
     def close(self) -> None:
         pass
 
+    def awaited(self, settled: bool) -> set[str] | None:
+        """The arrays that must end before there is more to do; None if there is more to do now.
+
+        With `settled`, an attempt that has ended, or may have, is more to do.
+        """
+        self._queue.hurry()
+        job_ids = self._watcher.live_jobs(every=settled)
+        if self._unsure or job_ids is None or (self._unsent and not self._watcher):
+            return None
+        return {job_id.partition("_")[0] for job_id in job_ids}
+
+    def make_room(self) -> None:
+        """Give up a place in a full queue, and do not take it again at once."""
+        self._watcher.withdraw_one()
+        self._not_before = time.monotonic() + 30
+
     def _hold(self, attempts: list[Attempt]) -> None:
         for attempt in attempts:
             if attempt.claim() is None and (request := attempt.request()):
@@ -60,9 +77,9 @@ class Batch:
             else:
                 self._watcher.add(attempt, None)
 
-    def _watch(self, submission: Submission, carried: dict[int, Attempt]) -> None:
+    def _watch(self, array_id: str, carried: dict[int, Attempt]) -> None:
         for index, attempt in carried.items():
-            self._watcher.add(attempt, f"{submission.id}_{index}")
+            self._watcher.add(attempt, f"{array_id}_{index}")
 
     def _reconcile(self) -> None:
         """Should `sbatch` get through even later, the attempt's claim lets only one of the two jobs run it."""
@@ -71,7 +88,8 @@ class Batch:
             if self._queue.seen < since:
                 self._unsure.append((submission, carried, since))
             elif job_id := self._queue.find(submission.name):
-                self._watch(submission.confirm(self._store, job_id), carried)
+                submission.confirm(self._store, job_id)
+                self._watch(job_id, carried)
             else:
                 self._hold(list(carried.values()))
 
@@ -103,23 +121,18 @@ class Batch:
         iteration = array[0].iteration
         submission = Submission.intend(self._store, str(iteration), array)
         script = self._scripts.array(iteration, submission.attempts, self._unsent[array[0]])
-        durable.write(submission.file(self._store, ".sh"), script.encode())
         indices = f"--array=0-{len(array) - 1}" + (f"%{self._workers}" if self._workers else "")
-        options = (
-            f"--job-name={submission.name}",
-            indices,
-            "--output=jobs/%A_%a.log",
-            f"--chdir={self._store.root}",
-        )
         try:
-            job_id = commands.sbatch(script, self._store.root, *options)
+            job_id = queue.submit(self._store, submission, script, indices)
         except Outage:
             self._unsure.append((submission, dict(enumerate(array)), time.monotonic()))
-        except (QueueFull, Refused):
-            submission.withdraw(self._store)
+            self._queue.hurry()
+        except Refused as error:
+            if len(array) > 1 and "job array specification" in str(error):  # a limit that the site did not tell
+                raise QueueFull(str(error)) from None
             raise
         else:
-            self._watch(submission.confirm(self._store, job_id), dict(enumerate(array)))
+            self._watch(job_id, dict(enumerate(array)))
             log.info(f"iteration {iteration}: submitted {len(array)} run(s) as job {job_id}")
             self._back_off = 1.0
         for attempt in array:

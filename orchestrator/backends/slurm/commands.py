@@ -122,7 +122,7 @@ def _run(*command: str, directory: Path | None = None, script: str = "", errors:
         raise Outage(complaint or f"{command[0]} was killed")
     if command[0] == "sbatch" and (_FULL.search(complaint) or _POLICY_ALONE.fullmatch(complaint)):
         raise QueueFull(complaint)
-    raise Refused(complaint)
+    raise Refused(f"SLURM refused it; correct [execution.slurm] for its reason:\n{complaint}")
 
 
 def _communicate(process: subprocess.Popen[bytes], script: str) -> tuple[bytes, bytes]:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from ...store import durable, jobs
 from ...store.directory import Store
+from ...store.jobs import Submission
 from . import commands
-from .commands import Job, Outage, Refused
-from .states import ENDED
+from .commands import Job, Outage, QueueFull, Refused
+from .states import ENDED, QUEUED
 
 log = logging.getLogger("ukiyo")
 _SOONEST, _LATEST = 1.0, 60.0  # seconds between polls
@@ -53,9 +54,24 @@ class Queue:
         return next((job.id.partition("_")[0] for job in self.jobs.values() if job.name == name), None)
 
 
+def submit(store: Store, submission: Submission, script: str, *options: str) -> str:
+    """Returns the job's id. After an `Outage` the record stays without one, for the job may exist."""
+    durable.write(submission.file(store, ".sh"), os.fsencode(script))
+    job_log = "--output=jobs/%A_%a.log" if submission.attempts else "--output=jobs/%j.log"
+    try:
+        job_id = commands.sbatch(
+            script, store.root, f"--job-name={submission.name}", f"--chdir={store.root}", job_log, *options
+        )
+    except (QueueFull, Refused):
+        submission.withdraw(store)
+        raise
+    submission.confirm(store, job_id)
+    return job_id
+
+
 def campaign_jobs(store: Store) -> list[Job]:
     """The jobs submitted from this directory. A copy of a campaign knows its original's names, but owns none."""
-    names = {path.stem for path in jobs.folder(store).glob("*.json")}
+    names = {path.stem for path in jobs.folder(store).glob("ukiyo-*.json")}
     named = [job for job in commands.squeue() if job.name in names]
     foreign = {path for path in {job.directory for job in named} if _is_elsewhere(Path(path), store)}
     return [job for job in named if job.directory not in foreign]
@@ -68,12 +84,12 @@ def unfinished(store: Store) -> list[Job]:
 
 
 def clear(store: Store, grace: float = 0.0) -> None:
-    """Cancel what the campaign still has in the queue after `grace` seconds, and see it gone."""
+    """Cancel what the campaign has in the queue, and see it gone. Running jobs get `grace` seconds to end."""
     began, pause = time.monotonic(), 0.2
     try:
         while jobs.folder(store).exists() and time.monotonic() < began + 60 and (left := unfinished(store)):
-            if time.monotonic() >= began + grace:
-                commands.scancel(sorted({job.id.partition("_")[0] for job in left}))
+            unwanted = [job for job in left if job.state in QUEUED or time.monotonic() >= began + grace]
+            commands.scancel(sorted({job.id.partition("_")[0] for job in unwanted}))
             time.sleep(pause := min(1.5 * pause, 5.0))
     except (Outage, Refused) as error:
         log.warning(f"could not check that the queue is clear; a job that is left will start no run ({error})")

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import jinja2
 
+from ...config.execution import Slurm
 from ...config.files import Files
 from ...config.schema import Config
 from ...errors import InputError
 from ...store.attempts import Limits, Request
 from ...text import decode
-from ..launch import wrapper_command
+from ..launch import ranks_per_run, wrapper_command
 
 _VARIABLES = "directives, setup, run, walltime, memory, nodes, tasks, cores, partition, account and qos"
 
@@ -37,14 +38,25 @@ class Scripts:
         ]
         return self.render("\n".join(run), request.limits)
 
-    def render(self, run: str, limits: Limits) -> str:
+    def driver(self, run: str) -> str:
+        """A link of a detached campaign needs one core, and none of the solver's set-up."""
         slurm = self._config.execution.slurm
+        directives = slurm.directives if slurm.driver_directives is None else slurm.driver_directives
+        small = slurm.model_copy(update={"nodes": 1, "setup": [], "directives": directives})
+        return self._render(run, Limits(slurm.driver_walltime), small, 1, 1)
+
+    def render(self, run: str, limits: Limits) -> str:
+        """A job with the resources of one run."""
+        execution = self._config.execution
+        return self._render(run, limits, execution.slurm, ranks_per_run(self._config), execution.cores)
+
+    def _render(self, run: str, limits: Limits, slurm: Slurm, tasks: int, cores: int) -> str:
         values = {
             "walltime": clock(limits.seconds or slurm.walltime),
             "memory": limits.megabytes and f"{limits.megabytes}M",
             "nodes": slurm.nodes,
-            "tasks": slurm.nodes,
-            "cores": self._config.execution.cores,
+            "tasks": tasks,
+            "cores": cores,
             "partition": slurm.partition,
             "account": slurm.account,
             "qos": slurm.qos,
@@ -62,6 +74,13 @@ class Scripts:
         if run not in script or not re.match(r"#!.*bash", script):
             raise InputError(f"{self._origin}: must start with #!/bin/bash and end with {{{{ run }}}}")
         return script
+
+
+def worker_limits(config: Config, run: Limits) -> Limits:
+    """Those of a pool's job, which must have room for at least one such run."""
+    slurm = config.execution.slurm
+    seconds = max(slurm.pool_walltime or 8 * slurm.walltime, (run.seconds or 0) + 60)
+    return Limits(60.0 * math.ceil(seconds / 60), run.megabytes)
 
 
 def clock(seconds: float) -> str:

@@ -31,7 +31,9 @@ class _Watch:
 
 
 class Watcher:
-    def __init__(self, store: Store, queue: Queue, output_wait: float) -> None:
+    def __init__(self, store: Store, queue: Queue, output_wait: float, shared_jobs: bool = False) -> None:
+        """With `shared_jobs`, a job carries one attempt after another, and so outlives each."""
+        self._shared_jobs = shared_jobs
         self._store, self._queue, self._output_wait = store, queue, output_wait
         self._watches: dict[Attempt, _Watch] = {}
 
@@ -40,6 +42,25 @@ class Watcher:
 
     def add(self, attempt: Attempt, job_id: str | None) -> None:
         self._watches[attempt] = _Watch(job_id)
+
+    def live_jobs(self, every: bool) -> set[str] | None:
+        """The jobs that are queued or running; None if that is not known yet, or with `every`, if some are not."""
+        live = set()
+        for watch in self._watches.values():
+            if not watch.noticed or self._queue.seen < min(watch.noticed.values()):
+                return None
+            job = self._queue.jobs.get(watch.job_id or "")
+            if job and job.state not in ENDED and "ended" not in watch.noticed:
+                live.add(job.id)
+            elif every:
+                return None
+        return live
+
+    def withdraw_one(self) -> None:
+        """Take back the last attempt that has not started, at no cost to its run."""
+        for attempt in [attempt for attempt in self._watches if not attempt.claim()][-1:]:
+            attempt.forgive()
+            attempt.stop()
 
     def ended(self) -> list[Ended]:
         ends = [end for attempt, watch in self._watches.items() if (end := self._examine(attempt, watch))]
@@ -69,6 +90,9 @@ class Watcher:
             return Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {job.id}")
         if job.state in QUEUED and NEVER_STARTS.fullmatch(job.reason):
             self._give_up_on_pending(job)
+        if self._shared_jobs and job.state == "RUNNING":
+            silent = time.time() - attempt.last_sign_of_life() > STALE
+            return Ended(attempt, _out_of_memory(tail(attempt.log, 5))) if outcome or silent else None
         if job.state not in QUEUED | ACTIVE:
             overdue = time.monotonic() - watch.since(job.state) > UNKNOWN_STATE_DEADLINE
             if overdue and time.time() - attempt.last_sign_of_life() > STALE:
@@ -85,12 +109,12 @@ class Watcher:
                 return None
         job_id = watch.job_id or ""
         state = state or (commands.sacct([job_id]).get(job_id) if job_id else None)
-        job_log = tail(jobs.log(self._store, job_id), 5)
+        job_log = tail(jobs.log(self._store, job_id), 30)
         detail = f"job {job_id} ended as {state}" if state else f"SLURM no longer knows job {job_id}"
-        if MEMORY_KILL.search(job_log + tail(attempt.log, 5)):
-            return Ended(attempt, Cause.OUT_OF_MEMORY, detail)
+        if cause := _out_of_memory(job_log + tail(attempt.log, 5)):
+            return Ended(attempt, cause, detail)
         if not attempt.claim():
-            detail += " before the run began" + (f"; its log ends:\n{job_log}" if job_log else "")
+            detail += " before the run began" + (f"; its log ends:\n{job_log[-1000:]}" if job_log else "")
         elif state is None and "DUE TO TIME LIMIT" in job_log:
             state = "TIMEOUT"
         return Ended(attempt, ENDED.get(state or ""), detail)
@@ -106,3 +130,7 @@ class Watcher:
     def _cancel(self, job_ids: list[str]) -> None:
         with suppress(Outage, Refused):  # such a job finds its attempt claimed, and ends at once
             commands.scancel(job_ids)
+
+
+def _out_of_memory(log_tail: str) -> Cause | None:
+    return Cause.OUT_OF_MEMORY if MEMORY_KILL.search(log_tail) else None

@@ -1,0 +1,95 @@
+"""A detached campaign is a chain of small jobs. Each link does what a driver can, submits the next link, and ends."""
+
+import logging
+import os
+import shlex
+import sys
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from ...errors import Paused
+from ...store import jobs, lease
+from ...store.directory import Store
+from ...store.jobs import Submission
+from . import commands, queue
+from .commands import Outage, QueueFull, Refused
+from .states import ENDED, NEVER_STARTS
+
+if TYPE_CHECKING:
+    from .batch import Batch
+    from .script import Scripts
+
+log = logging.getLogger("ukiyo")
+ADVICE = (
+    "If compute nodes may not submit jobs at this site, drive the campaign from a login node instead: "
+    "`nohup ukiyo resume DIR --no-detach &`. Its runs survive that driver too."
+)
+
+
+class Chain:
+    """The detached driver's way out. `first` is the command that the user typed, which must return at once."""
+
+    def __init__(self, store: Store, scripts: "Scripts", batch: "Batch", walltime: float, first: bool) -> None:
+        self._store, self._scripts, self._batch, self._first = store, scripts, batch, first
+        self._deadline = time.monotonic() + 0.9 * walltime
+        self._not_before = 0.0
+
+    def hand_over(self, idle: bool) -> bool:
+        """Submit the next link, if nothing is left to do but wait. Says whether this driver may now go."""
+        overdue = time.monotonic() > self._deadline
+        awaited = self._batch.awaited(settled=not (self._first or overdue))
+        if awaited is not None and (idle or self._first) and time.monotonic() >= self._not_before:
+            if self._submit(awaited):
+                return True
+            self._not_before = time.monotonic() + 2
+        elif overdue and awaited is None and not self._first:
+            raise Paused(f"SLURM did not take the campaign's next job before the driver job's time ran out. {ADVICE}")
+        return False
+
+    def _submit(self, awaited: set[str]) -> bool:
+        store = self._store
+        link = Submission.intend(store, "driver", [])
+        store.set_state(link=link.name)  # any earlier link that still starts will see that it is not wanted
+        script = self._scripts.driver(f"exec {shlex.quote(sys.executable)} -P -m ukiyo link .")
+        after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
+        try:
+            queue.submit(store, link, script, "--requeue", *after)
+        except QueueFull:
+            self._batch.make_room()
+            return False
+        except Outage:
+            return False
+        except Refused as error:
+            if "dependency" not in str(error):  # else the jobs have just ended, and this driver can go on itself
+                raise
+            return False
+        return True
+
+
+def is_wanted(store: Store) -> bool:
+    """Whether this process is the link that the campaign waits for."""
+    state = store.state()
+    return state.get("state") == "running" and state.get("link") == os.environ.get("SLURM_JOB_NAME", "")
+
+
+def cut(store: Store) -> None:
+    """Take the waiting link out of the queue. One that is missed ends as soon as it starts."""
+    if name := store.state().get("link"):
+        store.set_state(link=None)
+        with suppress(Outage, Refused):
+            commands.scancel([link.id for link in jobs.submissions(store, "driver") if link.name == name and link.id])
+
+
+def is_broken(store: Store) -> bool:
+    """Whether a detached campaign waits for a link that will never come. Where SLURM does not answer, it may yet."""
+    name = store.state().get("link")
+    if not name or store.state().get("state") != "running":
+        return False
+    try:
+        links = [job for job in queue.campaign_jobs(store) if job.name == name]
+    except (Outage, Refused):
+        return False
+    alive = any(job.state not in ENDED and not NEVER_STARTS.fullmatch(job.reason) for job in links)
+    # The chain may have moved on while SLURM answered.
+    return not alive and not lease.holder(store.root) and store.state().get("link") == name

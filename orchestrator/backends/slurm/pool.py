@@ -1,0 +1,184 @@
+"""The `slurm-pool` backend: Dask workers that keep their allocations from one iteration to the next.
+
+Each worker takes one run at a time, and only one that its job has the time and the memory for.
+"""
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from distributed import Future
+
+from ...config.schema import Config
+from ...errors import Paused
+from ...store import durable, jobs
+from ...store.attempts import Attempt, Limits, Request, tail
+from ...store.directory import Store
+from ...store.jobs import Submission
+from ..base import Ended
+from ..launch import cores_per_run
+from ..processes import see_through
+from . import commands, queue
+from .cluster import Cluster
+from .commands import Outage, QueueFull, Refused
+from .queue import Queue
+from .script import Scripts, worker_limits
+from .states import ENDED, NEVER_STARTS, QUEUED
+from .watcher import Watcher
+
+log = logging.getLogger("ukiyo")
+_MARGIN = 10.0  # seconds that a job keeps in hand beyond a run's limit
+_MOST_BY_DEFAULT = 16
+
+
+@dataclass
+class _Worker:
+    limits: Limits  # its job's
+    submitted: float  # on the monotonic clock
+    address: str | None = None  # once it has connected
+    ends: float = 0.0
+    attempt: Attempt | None = None
+    task: Future | None = None  # type: ignore[type-arg]
+
+    def fits(self, request: Request) -> bool:
+        has_time = self.ends - time.time() >= (request.seconds or 0) + _MARGIN
+        return has_time and (self.limits.megabytes or 0) >= (request.megabytes or 0)
+
+
+class Pool:
+    def __init__(self, store: Store, config: Config, scripts: Scripts, queue: Queue) -> None:
+        self._store, self._config, self._scripts, self._queue = store, config, scripts, queue
+        self._watcher = Watcher(store, queue, config.execution.output_wait, shared_jobs=True)
+        self._workers: dict[str, _Worker] = {}  # by job id
+        self._waiting: dict[Attempt, Request] = {}
+        self._useless = 0  # worker jobs in a row that ended without taking a run
+        self._not_before = 0.0
+        self._idle_hours, self._counted = jobs.idle_core_hours(store), time.monotonic()
+
+    def follow(self, attempts: list[Attempt]) -> None:
+        for attempt in attempts:
+            self._take_back(attempt)
+
+    def collect(self, patience: float) -> list[Ended]:
+        self._survey()
+        self._assign()
+        self._recruit()
+        if not (ended := self._watcher.ended()):
+            self._queue.poll()
+            time.sleep(min(patience, 0.5))
+        return ended
+
+    def close(self) -> None:
+        """A job that has a run stays until the run has ended, so that the next driver can adopt it."""
+        if "_cluster" in vars(self):
+            self._dismiss(
+                [job for job, worker in self._workers.items() if not (worker.task and not worker.task.done())]
+            )
+            self._cluster.close()
+            with suppress(OSError):
+                self._count_idle_time(save=True)
+
+    @cached_property
+    def _cluster(self) -> Cluster:
+        with suppress(Outage, Refused):  # an earlier driver's workers would look for its scheduler in vain
+            stale = [job for job in queue.unfinished(self._store) if "-pool-" in job.name and job.state in QUEUED]
+            commands.scancel([job.id for job in stale])
+        cluster = Cluster(self._store, self._config.execution.slurm.interface)
+        if self._store.state():
+            self._store.set_state(dask_dashboard=cluster.dashboard)
+        return cluster
+
+    def _take_back(self, attempt: Attempt) -> None:
+        """An attempt that no worker has: it waits for one, unless it has started."""
+        if attempt.claim() is None and (request := attempt.request()):
+            self._waiting[attempt] = request
+        else:
+            self._watcher.add(attempt, None)
+
+    def _survey(self) -> None:
+        """Note the workers that have come, finished a run, or gone."""
+        connected = self._cluster.workers() if self._workers else {}
+        self._count_idle_time()
+        for job_id, worker in list(self._workers.items()):
+            job = self._queue.jobs.get(job_id)
+            if job and NEVER_STARTS.fullmatch(job.reason):
+                raise Paused(f"SLURM will never start the pool's job {job_id}: {job.reason}. Correct [execution.slurm]")
+            over = self._queue.seen > worker.submitted and (job is None or job.state in ENDED)
+            lost = worker.address is not None and job_id not in connected
+            if worker.attempt and worker.task and (over or lost or worker.task.done()):
+                self._take_back(worker.attempt)
+                if worker.task.status == "error" and worker.attempt in self._waiting:
+                    self._count_useless(job_id, f"could not start a run: {worker.task.exception()!r}")
+                elif worker.attempt not in self._waiting:
+                    self._useless = 0
+                worker.attempt = worker.task = None
+            if over or lost:
+                del self._workers[job_id]
+                if worker.address is None:
+                    self._count_useless(job_id, "ended before its worker connected")
+                else:
+                    log.info(f"the pool lost the worker in job {job_id}")
+            elif job_id in connected:
+                worker.address, worker.ends = connected[job_id]
+
+    def _assign(self) -> None:
+        for stopped in [attempt for attempt in self._waiting if attempt.claim()]:
+            del self._waiting[stopped]
+            self._watcher.add(stopped, None)
+        for job_id, worker in list(self._workers.items()):
+            if not self._waiting or worker.attempt or not worker.address:
+                continue
+            attempt = next((attempt for attempt, request in self._waiting.items() if worker.fits(request)), None)
+            if attempt is None:
+                log.info(f"job {job_id} has too little time or memory left for a run; replacing it")
+                self._dismiss([job_id])
+                continue
+            del self._waiting[attempt]
+            worker.attempt = attempt
+            worker.task = self._cluster.client.submit(
+                see_through, attempt, keep_output=True, workers=[worker.address], pure=False
+            )
+
+    def _recruit(self) -> None:
+        execution = self._config.execution
+        unbusy = sum(worker.attempt is None for worker in self._workers.values())
+        room = (execution.workers or _MOST_BY_DEFAULT) - len(self._workers)
+        for request in list(self._waiting.values())[unbusy : unbusy + room]:
+            if time.monotonic() < self._not_before:
+                return
+            limits = worker_limits(self._config, request.limits)
+            script = self._scripts.render(self._cluster.worker_line(limits.seconds or 0), limits)
+            try:
+                job_id = queue.submit(self._store, Submission.intend(self._store, "pool", []), script)
+            except (Outage, QueueFull) as error:  # should the job exist after all, the campaign's end clears it away
+                log.warning(f"SLURM takes no worker job for now; waiting ({error})")
+                self._not_before = time.monotonic() + (30 if self._workers else 5)
+                return
+            self._workers[job_id] = _Worker(limits, time.monotonic())
+            self._queue.hurry()
+
+    def _dismiss(self, job_ids: list[str]) -> None:
+        with suppress(Outage, Refused):
+            commands.scancel(job_ids)
+        for job_id in job_ids:
+            del self._workers[job_id]
+
+    def _count_useless(self, job_id: str, what: str) -> None:
+        self._useless += 1
+        if self._useless > 2 + len(self._workers):
+            path = jobs.log(self._store, job_id)
+            raise Paused(
+                f"the pool does not start: job {job_id} {what}. If compute nodes cannot reach this host, set "
+                f"execution.slurm.interface or use the slurm backend.\nThe end of {path}:\n{tail(path, 15)}"
+            )
+
+    def _count_idle_time(self, save: bool = False) -> None:
+        """An allocation costs as much between runs as during one."""
+        now = time.monotonic()
+        idle = sum(bool(worker.address) and worker.attempt is None for worker in self._workers.values())
+        self._idle_hours += idle * (now - self._counted) * cores_per_run(self._config) / 3600
+        if save or (idle and now // 5 > self._counted // 5):
+            durable.write_json(jobs.idle_file(self._store), {"core_hours": self._idle_hours}, flush=False)
+        self._counted = now
