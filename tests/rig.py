@@ -106,3 +106,13 @@ class Rig:
         np.testing.assert_allclose(result.mean, expected.mean, rtol=0 if exactly else 1e-10)
         np.testing.assert_allclose(result.covariance, expected.covariance, rtol=0 if exactly else 1e-10)
         assert set(self.ledger("finish").values()) == {1}
+
+    def running(self, run):
+        """The latest record of this run, once the solver has started."""
+        eventually(lambda: self.ledger("start")[run])
+        return [row for row in self.status()["runs"] if f"{row['iteration']}.{row['member']}" == run][-1]
+
+
+def queued():
+    """The names of the jobs that are pending or running."""
+    return subprocess.check_output(["squeue", "--noheader", "--format=%j"], text=True).split()

@@ -13,7 +13,7 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from dask_jobqueue.slurm import SLURMCluster
 from distributed import Client, Security
@@ -52,7 +52,7 @@ class Cluster(ExitStack):
         self.enter_context(cluster)
         self.client = Client(cluster, set_as_default=False)
         self.callback(self.client.close)
-        self._scheduler: Any = cluster.scheduler
+        self._scheduler = cast(Any, cluster.scheduler)
         self.dashboard = f"http://127.0.0.1:{self._scheduler.http_server.port}/status" if dashboard else None
 
     def workers(self) -> dict[str, tuple[str, float]]:

@@ -1,0 +1,74 @@
+import asyncio
+import ipaddress
+import re
+import stat
+
+import psutil
+import pytest
+from distributed import Security
+from distributed.comm import connect
+from rig import HOLD, queued
+from support import eventually
+
+from ukiyo import Paused
+from ukiyo.backends.slurm import pool
+
+
+def test_workers_keep_their_jobs_across_iterations_and_leave_nothing_behind(on_slurm):
+    rig = on_slurm(execution="workers = 2", backend="slurm-pool", iterations=3)
+    rig.run()
+    rig.assert_undisturbed()
+    assert len(list(rig.directory.glob("jobs/*pool*.json"))) == 2
+    assert not queued() and not list(rig.directory.glob("jobs/keys-*"))
+
+
+def test_the_scheduler_admits_only_holders_of_the_private_key(on_slurm):
+    rig = on_slurm(HOLD, "workers = 1", backend="slurm-pool")
+    with rig.spawn() as driver:
+        rig.await_starts(1)
+        [keys] = rig.directory.glob("jobs/keys-*")
+        assert [stat.S_IMODE(path.stat().st_mode) for path in (keys, keys / "key")] == [0o700, 0o600]
+        listening = [c for c in psutil.Process(driver.pid).net_connections() if c.status == "LISTEN"]
+        assert listening and all(ipaddress.ip_address(c.laddr.ip).is_loopback for c in listening)
+
+        address = re.search(r"tls://\S+", next(rig.directory.glob("jobs/*pool*.sh")).read_text())[0]
+        own, key = str(keys / "certificate"), str(keys / "key")
+        stranger = Security.temporary()
+        stranger.tls_ca_file = own  # it trusts the scheduler, but has no key that the scheduler trusts
+
+        async def greet(security):
+            (await connect(address, timeout=2, **security.get_connection_args("client"))).abort()
+
+        asyncio.run(greet(Security(tls_ca_file=own, tls_client_cert=own, tls_client_key=key)))
+        with pytest.raises(OSError):
+            asyncio.run(greet(stranger))
+        rig.go()
+        assert driver.wait() == 0
+
+
+def test_no_run_starts_on_a_worker_that_lacks_the_time_for_it(on_slurm, monkeypatch):
+    monkeypatch.setattr(pool, "_MARGIN", 45.0)  # of a 120 s job, leaves the first 15 s for starting a 60 s run
+    rig = on_slurm("[ $run != 1.0 ] || sleep 15", "workers = 1", 'walltime = "1m"\npool_walltime = "2m"', "slurm-pool")
+    rig.run()
+    first, *others = (run["job_id"] for run in rig.status()["runs"])
+    assert first not in others and rig.causes() == []
+    rig.assert_undisturbed()
+
+
+def test_a_run_outlives_its_killed_worker_which_is_replaced(on_slurm):
+    rig = on_slurm(f'[ $run != 1.0 ] || {{ echo $$ >"$folder/pid"; {HOLD}; }}', "workers = 1", backend="slurm-pool")
+    with rig.spawn() as driver:
+        pid = eventually(lambda: (rig.folder / "pid").exists() and (rig.folder / "pid").read_text())
+        next(p for p in psutil.Process(int(pid)).parents() if "distributed.cli.dask_worker" in p.cmdline()).kill()
+        eventually(lambda: rig.ledger("finish").total() == 4)
+        rig.go()
+        assert driver.wait() == 0
+    rig.assert_undisturbed()
+    assert rig.ledger("start").total() == 5 and not queued()
+
+
+def test_a_pool_that_never_starts_is_reported_with_its_jobs_log(on_slurm):
+    rig = on_slurm(execution="workers = 2", settings='setup = "echo no such module; exit 1"', backend="slurm-pool")
+    with pytest.raises(Paused, match=r"(?s)the pool does not start.*no such module"):
+        rig.run()
+    eventually(lambda: not queued())
