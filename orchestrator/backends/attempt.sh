@@ -86,6 +86,7 @@ tick
 # One short line, which counts only once its newline is there: a reader sees all of it or nothing.
 until echo "status=$status time=$now reason=$reason" >.ukiyo/outcome; do
     [[ -e .ukiyo/started && ! -e .ukiyo/stop && ! $reason ]] || break
+    : >.ukiyo/full
     sleep 1  # the disk is full: hold on to the result until there is room
 done 2>/dev/null
 kill -KILL -- "-$watcher" 2>/dev/null

@@ -4,7 +4,7 @@ import itertools
 import logging
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from types import SimpleNamespace
@@ -45,6 +45,12 @@ def silenced() -> Iterator[None]:
             logger.setLevel(level)
 
 
+def _uninterrupted(work: Callable[[], object]) -> None:
+    """Ctrl-C waits until the work is done: a cluster that is half open fills the terminal with tracebacks."""
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(work).result()
+
+
 class _Portless:
     """Dask starts an HTTP server on every node, even with its dashboard off."""
 
@@ -68,8 +74,16 @@ class Tasks:
 
     def __init__(self, slots: int) -> None:
         self._tickets: list[int] = []
-        with ExitStack() as stack:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ukiyo-", ignore_cleanup_errors=True))
+        self._stack = ExitStack()
+        try:
+            _uninterrupted(partial(self._open, slots))
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, slots: int) -> None:
+        # Dask insists on a folder, but spills nothing here. It goes at once, so that a killed driver leaves none.
+        with tempfile.TemporaryDirectory(prefix="ukiyo-") as scratch, ExitStack() as stack:
             quiet = {
                 "distributed.worker.profile.enabled": False,
                 "distributed.worker.use-file-locking": False,
@@ -108,7 +122,7 @@ class Tasks:
     def close(self) -> None:
         for ticket in self._tickets:
             _WAITING.pop(ticket, None)
-        self._stack.close()
+        _uninterrupted(self._stack.close)
 
     def _submit(self, tasks: Sequence[Callable[[], Answer]], **options: Any) -> list[Future[Answer]]:
         futures: dict[int, Future[Answer]] = {next(_TICKETS): Future() for _ in tasks}

@@ -117,7 +117,8 @@ class Campaign:
 
     def _drive(self, backend: str | None, saved: bool, detach: bool) -> Result | None:
         # A link of a detached campaign holds the lease for some seconds only.
-        with lease.hold(self.directory, patience=60 if self._store.state().get("link") else 0) as check_lease:
+        patience = 60 if self._store.state().get("link") else 0
+        with driver.pausing_when_full(self._store), lease.hold(self.directory, patience) as check_lease:
             inversion = driver.run(self._store, self._refresh(backend, saved, detach), check_lease)
         return inversion.result if inversion else None
 

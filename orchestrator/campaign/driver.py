@@ -1,5 +1,6 @@
 """The process that holds a campaign's lease: it runs the loop, and records how it stopped."""
 
+import errno
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -86,12 +87,27 @@ def _recording_the_stop(store: Store, link: bool) -> Iterator[None]:
         pause(f"{error}\n{ADVICE}" if link and isinstance(error, Refused) else str(error))
         raise
     except OSError as error:
-        pause(reason := f"{error.filename or store.root}: {error.strerror or error}; make room or restore access")
+        pause(reason := _cannot_write(store, error))
         raise Paused(reason) from error
     except KeyboardInterrupt:
         if not link:  # SLURM may requeue a link, which then carries on
             pause("interrupted")
         raise
+
+
+@contextmanager
+def pausing_when_full(store: Store) -> Iterator[None]:
+    """For the writes that come before the loop's: a full disk is no mistake in the input."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise Paused(_cannot_write(store, error)) from error
+        raise
+
+
+def _cannot_write(store: Store, error: OSError) -> str:
+    return f"{error.filename or store.root}: {error.strerror or error}; make room or restore access"
 
 
 class _CampaignLog(logging.Handler):

@@ -11,7 +11,7 @@ Amount = TypeVar("Amount", int, float)
 
 _FREE = (Cause.NODE_FAILURE, Cause.PREEMPTION)  # no fault of the run's, so they cost no retry
 _MOST_FREE = 20
-_NOT_THE_POINTS_FAULT = (*_FREE, Cause.CANCELLED, Cause.LOST)
+_NOT_THE_POINTS_FAULT = (*_FREE, Cause.CANCELLED, Cause.LOST, Cause.DISK_FULL)
 
 
 class Stop(Enum):

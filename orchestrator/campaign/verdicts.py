@@ -1,6 +1,7 @@
 """Judge an attempt that has ended. Success is a clean exit and complete, finite observations."""
 
 import io
+import re
 import shutil
 import signal
 import time
@@ -13,9 +14,10 @@ from ..arrays import Array
 from ..backends.base import Ended
 from ..observations.table import ReadError
 from ..store import durable
-from ..store.attempts import Attempt, Cause, Outcome, Verdict
+from ..store.attempts import Attempt, Cause, Outcome, Verdict, tail
 
 Observe = Callable[[Path], Array]
+_NO_ROOM = re.compile(r"No space left on device|Disk quota exceeded", re.IGNORECASE)
 
 
 def judge(ended: Ended, observe: Observe, output_wait: float, discard: Sequence[str]) -> Verdict | None:
@@ -35,6 +37,8 @@ def judge(ended: Ended, observe: Observe, output_wait: float, discard: Sequence[
         verdict = _failure(ended, outcome)
         if outcome is None:
             attempt.stop()  # in case that it is alive after all, or yet to start
+    if verdict.cause in (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT) and _had_no_room(attempt):
+        verdict = Verdict(Cause.DISK_FULL, f"{verdict.detail}, on a full disk; make room")
     attempt.save(verdict)
     return verdict
 
@@ -72,6 +76,10 @@ def _discard(attempt: Attempt, patterns: Sequence[str]) -> None:
                 shutil.rmtree(path, ignore_errors=True)
             else:
                 path.unlink(missing_ok=True)
+
+
+def _had_no_room(attempt: Attempt) -> bool:
+    return attempt.record("full").exists() or bool(_NO_ROOM.search(tail(attempt.log)))
 
 
 def _failure(ended: Ended, outcome: Outcome | None) -> Verdict:

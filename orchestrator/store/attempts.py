@@ -3,6 +3,7 @@
 request.json   the driver, when the directory is staged
 started        the attempt, before the solver starts; whoever creates this file owns the attempt
 outcome        the attempt, when the solver has ended
+full           the attempt, if at first there was no room for its outcome
 verdict.json   the driver, with observations.npy if the run succeeded
 """
 
@@ -24,6 +25,7 @@ class Cause(StrEnum):
     BAD_OUTPUT = "bad_output"
     TIMEOUT = "timeout"
     OUT_OF_MEMORY = "out_of_memory"
+    DISK_FULL = "disk_full"
     NODE_FAILURE = "node_failure"
     PREEMPTION = "preemption"
     CANCELLED = "cancelled"

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...errors import Paused
-from ...store import jobs, lease
+from ...store import lease
 from ...store.directory import Store
 from ...store.jobs import Submission
 from . import commands, queue
@@ -78,7 +78,7 @@ def cut(store: Store) -> None:
     if name := store.state().get("link"):
         store.set_state(link=None)
         with suppress(Outage, Refused):
-            commands.scancel([link.id for link in jobs.submissions(store, "driver") if link.name == name and link.id])
+            commands.scancel([job.id for job in queue.unfinished(store) if job.name == name])
 
 
 def is_broken(store: Store) -> bool:

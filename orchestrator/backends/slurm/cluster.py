@@ -74,8 +74,10 @@ class Cluster(ExitStack):
             [
                 f"ends=${{SLURM_JOB_END_TIME:-$(($(date +%s) - SECONDS + {int(seconds)}))}}",
                 "set -o pipefail",
+                "trap : TERM  # stay, so that SLURM can find a worker that is slow to close, and kill it",
                 "# A run keeps this pipe open, so the job lasts until the run has ended, even if the worker dies.",
-                f'{shlex.join(command)} --name="$SLURM_JOB_ID" --resources="ends=$ends" 2>&1 | cat',
+                f'{shlex.join(command)} --name="$SLURM_JOB_ID" --resources="ends=$ends" 2>&1 |',
+                "    { cat || cat >/dev/null; }  # on a full disk too",
             ]
         )
 

@@ -13,7 +13,7 @@ from ...store.lease import STALE
 from ..base import Ended
 from . import commands
 from .commands import Job, Outage, Refused
-from .queue import Queue
+from .queue import Queue, unfinished
 from .states import ACTIVE, ENDED, MEMORY_KILL, NEVER_STARTS, QUEUED
 
 log = logging.getLogger("ukiyo")
@@ -50,7 +50,7 @@ class Watcher:
             if not watch.noticed or self._queue.seen < min(watch.noticed.values()):
                 return None
             job = self._queue.jobs.get(watch.job_id or "")
-            if job and job.state not in ENDED and "ended" not in watch.noticed:
+            if job and job.state not in ENDED and watch.noticed.keys().isdisjoint(("ended", "requeued")):
                 live.add(job.id)
             elif every:
                 return None
@@ -83,11 +83,13 @@ class Watcher:
         if self._queue.seen < watch.since(event):
             return None
         job = self._queue.jobs.get(watch.job_id or "")
-        if job is None or job.state in ENDED:
-            return self._explain_end(attempt, watch, job)
-        if job.state in QUEUED and claim:
+        if "requeued" in watch.noticed or (job and job.state in QUEUED and claim):
+            watch.since("requeued")
             watch.since("abandoned")
-            return Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {job.id}")
+            requeued = Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {watch.job_id}")
+            return None if self._may_yet_report(attempt, watch) else requeued
+        if job is None or job.state in ENDED:
+            return None if self._may_yet_report(attempt, watch) else self._explain_end(attempt, watch, job)
         if job.state in QUEUED and NEVER_STARTS.fullmatch(job.reason):
             self._give_up_on_pending(job)
         if self._shared_jobs and job.state == "RUNNING":
@@ -100,15 +102,19 @@ class Watcher:
                 return Ended(attempt, Cause.LOST, f"job {job.id} stayed in the unknown state {job.state}")
         return None
 
-    def _explain_end(self, attempt: Attempt, watch: _Watch, job: Job | None) -> Ended | None:
-        state = job.state if job else None
-        if attempt.claim() and not attempt.outcome() and ENDED.get(state or "") is None:
-            # A network file system may show the record late; and in a copied campaign the run may be going on.
-            waited = time.monotonic() - watch.since("gone")
-            if waited < self._output_wait or attempt.last_sign_of_life() > time.time() - self._output_wait:
-                return None
+    def _may_yet_report(self, attempt: Attempt, watch: _Watch) -> bool:
+        """Whatever SLURM says of the job, the run may have finished, or be about to.
+
+        A network file system may show its record late, and a node that SLURM has given up may still be at work.
+        """
+        if not attempt.claim() or attempt.outcome():
+            return False
+        quiet = min(time.monotonic() - watch.since("gone"), time.time() - attempt.last_sign_of_life())
+        return quiet < self._output_wait
+
+    def _explain_end(self, attempt: Attempt, watch: _Watch, job: Job | None) -> Ended:
         job_id = watch.job_id or ""
-        state = state or (commands.sacct([job_id]).get(job_id) if job_id else None)
+        state = job.state if job else commands.sacct([job_id]).get(job_id) if job_id else None
         job_log = tail(jobs.log(self._store, job_id), 30)
         detail = f"job {job_id} ended as {state}" if state else f"SLURM no longer knows job {job_id}"
         if cause := _out_of_memory(job_log + tail(attempt.log, 5)):
@@ -129,7 +135,8 @@ class Watcher:
 
     def _cancel(self, job_ids: list[str]) -> None:
         with suppress(Outage, Refused):  # such a job finds its attempt claimed, and ends at once
-            commands.scancel(job_ids)
+            if job_ids:  # a copy of a campaign knows the ids of its original's jobs, but must leave them alone
+                commands.scancel([job.id for job in unfinished(self._store) if job.id in job_ids])
 
 
 def _out_of_memory(log_tail: str) -> Cause | None:

@@ -1,5 +1,6 @@
 """Detached campaigns."""
 
+import shutil
 import subprocess
 from contextlib import suppress
 
@@ -74,3 +75,14 @@ def test_where_compute_nodes_may_not_submit_it_says_so_and_names_the_alternative
 
 def test_detach_needs_the_slurm_backend(tmp_path):
     assert "--backend slurm" in ukiyo("run", Rig(tmp_path).file, "--detach", expect=2).stderr
+
+
+def test_cancelling_a_copy_leaves_the_originals_chain_whole(on_slurm, tmp_path):
+    rig = on_slurm(HOLD)
+    Campaign.create(rig.file).detach()
+    rig.await_starts(5)
+    copy = Campaign(shutil.copytree(rig.directory, tmp_path / "copy"))
+    copy.cancel()
+    rig.go()
+    finish(rig)
+    rig.assert_undisturbed()

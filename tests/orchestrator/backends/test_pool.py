@@ -2,6 +2,7 @@ import asyncio
 import ipaddress
 import re
 import stat
+import subprocess
 
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from support import eventually
 
 from ukiyo import Paused
 from ukiyo.backends.slurm import pool
+from ukiyo.store.attempts import Attempt
 
 
 def test_workers_keep_their_jobs_across_iterations_and_leave_nothing_behind(on_slurm):
@@ -72,3 +74,16 @@ def test_a_pool_that_never_starts_is_reported_with_its_jobs_log(on_slurm):
     with pytest.raises(Paused, match=r"(?s)the pool does not start.*no such module"):
         rig.run()
     eventually(lambda: not queued())
+
+
+def test_a_worker_that_is_slow_to_close_does_not_outlive_its_cancelled_job(on_slurm):
+    rig = on_slurm(HOLD, "workers = 1", backend="slurm-pool")
+    with rig.spawn() as driver:
+        job = rig.running("1.0")["job_id"]
+        wrapper = psutil.Process(Attempt.at(rig.directory / "iterations/001", 0, 1).claim().pid)
+        worker = wrapper.parent()
+        driver.terminate()
+        assert driver.wait() == 130
+    subprocess.run(["scancel", job], check=True)
+    eventually(lambda: not queued())
+    eventually(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, 5)

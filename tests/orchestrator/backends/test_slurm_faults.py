@@ -158,3 +158,14 @@ def test_a_job_that_can_never_start_pauses_with_the_reason_and_resumes_when_corr
     rig.edit('directives = ["--hold"]', "")
     Campaign(rig.directory).run()
     rig.assert_undisturbed()
+
+
+@pytest.mark.parametrize("state", ["NODE_FAIL", "PENDING"])
+def test_a_run_that_finishes_after_slurm_has_given_it_up_is_not_repeated(on_slurm, shim, state):
+    """As on a node that has lost the controller, but not the file system."""
+    shim("squeue", f'$real "$@" | sed s/RUNNING/{state}/; exit')
+    rig = on_slurm("[ $run.$attempt != 1.1.1 ] || sleep 6")
+    rig.edit('output_wait = "1s"', 'output_wait = "4s"')
+    rig.run()
+    rig.assert_undisturbed()
+    assert (rig.ledger("start").total(), rig.causes()) == (5, [])

@@ -1,11 +1,12 @@
 """Failed runs, budgets and retention, with real solvers on the local backend."""
 
 import json
+import subprocess
 from pathlib import Path
 
 import pytest
 from rig import HOLD, Rig
-from support import eventually, ukiyo
+from support import UKIYO, eventually, ukiyo
 
 from ukiyo import Campaign, InputError, Paused
 
@@ -45,6 +46,23 @@ def test_too_few_survivors_pause_and_a_resume_takes_the_undisturbed_path(tmp_pat
     rig.hook("")
     assert rig.run().runs == 10
     rig.assert_undisturbed()
+
+
+def test_a_solver_that_finds_the_disk_full_pauses_the_campaign_and_its_point_is_not_blamed(tmp_path):
+    rig = Rig(tmp_path, "[ $run != 1.3 ] || LC_ALL=C cat deck.sh >/dev/full || exit", "retries = 0")
+    with pytest.raises(Paused, match="make room"):
+        rig.run()
+    rig.hook("")
+    rig.run()
+    rig.assert_undisturbed()
+    assert rig.causes() == [("1.3", "disk_full")]
+
+
+def test_a_resume_that_cannot_even_take_the_lease_is_a_pause(tmp_path):
+    directory = Campaign.create(Rig(tmp_path).file).directory
+    command = ["bash", "-c", 'ulimit -f 0; exec "$@"', "bash", UKIYO, "resume", directory]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 3 and "make room" in done.stderr
 
 
 def test_on_failure_pause_works_around_nothing(tmp_path):
