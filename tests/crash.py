@@ -1,0 +1,54 @@
+"""A driver that is killed at a chosen durable write. It is forked from a server that has done the imports."""
+
+import multiprocessing
+import os
+import re
+import signal
+import threading
+from collections import Counter
+
+from ukiyo import Campaign
+from ukiyo.store import durable
+
+FORKS = multiprocessing.get_context("forkserver")  # pytest's own process has threads, so it cannot be forked
+FORKS.set_forkserver_preload(["ukiyo.campaign.campaign", "pytest"])
+
+
+def drive(rig, action="run", die=None):
+    """Call this method of the campaign, and return the writes that it made, each as "path #count".
+
+    `die` is ("before" or "after", a write). Before it, the temporary file is there but has not been renamed.
+    """
+    trace = rig.folder / "writes"
+    trace.write_text("")
+    child = FORKS.Process(target=_drive, args=(rig.file, action, die, trace, dict(os.environ)), daemon=True)
+    child.start()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == (-signal.SIGKILL if die else 0), die
+    return trace.read_text().splitlines()
+
+
+def _drive(file, action, die, trace, environment):
+    os.environ.clear()
+    os.environ.update(environment)
+    publish, counts, lock = durable._publish, Counter(), threading.Lock()
+
+    def reach(side, write):
+        if (side, write) == die:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def mortal_publish(path, content, rename, flush):
+        def mortal_rename(*paths):
+            name = re.sub(r"\b[0-9a-f]{8,10}\b", "*", str(path.relative_to(file.parent)))
+            with lock, trace.open("a") as lines:
+                counts[name] += 1
+                print(write := f"{name} #{counts[name]}", file=lines)
+            reach("before", write)
+            rename(*paths)
+            reach("after", write)
+
+        publish(path, content, mortal_rename, flush)
+
+    durable._publish = mortal_publish
+    getattr(Campaign.create(file), action)()
