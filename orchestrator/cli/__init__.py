@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..errors import UkiyoError
-from . import inspecting, preparing, running, sandbox
+from . import dashboard, inspecting, preparing, reporting, running, sandbox
 
 
 class _Commands(click.Group):
@@ -33,7 +33,14 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*preparing.COMMANDS, *running.COMMANDS, *inspecting.COMMANDS, sandbox.sandbox],
+    commands=[
+        *preparing.COMMANDS,
+        *running.COMMANDS,
+        *inspecting.COMMANDS,
+        *dashboard.COMMANDS,
+        *reporting.COMMANDS,
+        sandbox.sandbox,
+    ],
     epilog="Exit status: 0 done, 2 bad input, 3 stopped but resumable, 130 interrupted.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
