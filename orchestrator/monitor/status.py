@@ -1,6 +1,8 @@
 """Where a campaign stands."""
 
+import time
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 from ..store import durable, jobs, lease
@@ -30,11 +32,12 @@ def status(store: Store, chain_broken: bool = False) -> Status:
     for run in runs:
         run["directory"] = f"{store.root}/{run['directory']}"
 
-    idle = jobs.idle_core_hours(store)
+    idle, standing = jobs.idle_core_hours(store), _standing(state, driver, chain_broken)
     return {
         "name": state.get("name", store.root.name),
         "directory": str(store.root),
-        **_standing(state, driver, chain_broken),
+        **standing,
+        "seconds_left": time_left(history, state, time.time()) if standing["state"] == "running" else None,
         "iteration": last,
         **{key: state.get(key) for key in ("max_iterations", "tolerance", "method", "backend", "budget")},
         "converged": state.get("state") == "finished" and state.get("converged", False),
@@ -45,6 +48,17 @@ def status(store: Store, chain_broken: bool = False) -> Status:
         "history": history,
         "runs": runs,
     }
+
+
+def time_left(history: list[dict[str, Any]], state: dict[str, Any], now: float) -> float | None:
+    """Seconds, if every iteration is needed and takes as long as recent ones. A median, so that a pause counts little."""
+    recent = [past for past in history[-9:] if past.get("time")]
+    if not recent or "max_iterations" not in state:
+        return None
+    gaps = [later["time"] - earlier["time"] for earlier, later in pairwise(recent)]
+    each = sorted([recent[0]["seconds"], *gaps])[len(gaps) // 2]
+    remaining = state["max_iterations"] - history[-1]["iteration"]
+    return float(max(0.0, remaining * each - min(now - recent[-1]["time"], each)))
 
 
 def _standing(state: dict[str, Any], driver: dict[str, Any] | None, chain_broken: bool) -> dict[str, str | None]:

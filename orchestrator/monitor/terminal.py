@@ -1,7 +1,7 @@
 """A campaign on a terminal. Names and logs are the user's text, so none of it is taken for markup."""
 
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from rich.console import Group, RenderableType
@@ -19,11 +19,12 @@ _LOOKS = {
     "failed": ("✗", "dark_orange"),
     "cancelled": ("-", "yellow"),
 }
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_ITERATIONS = 12, 5
+_UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
 
 
 def view(status: Status) -> RenderableType:
-    parts: list[RenderableType] = [_headline(status), _members(status)]
+    parts: list[RenderableType] = [_headline(status), "", _grid(status)]
     if status["history"]:
         last = status["history"][-1]
         parts += [
@@ -32,6 +33,8 @@ def view(status: Status) -> RenderableType:
         ]
     if failed := [run for run in status["runs"] if run["state"] == "failed"]:
         parts += ["", *(Text(_failure(run), style="dark_orange") for run in failed[-5:])]
+        last = f"{shlex.quote(status['directory'])} {failed[-1]['iteration']}.{failed[-1]['member']}"
+        parts.append(Text(f"{len(failed)} failed in all. See one with: ukiyo logs {last}", style="dim"))
     notes = [f"iteration {past['iteration']}: {note}" for past in status["history"] for note in past["notes"]]
     parts += map(Text, notes[-5:])
     parts += [Text(f"warning: {printable(warning)}", style="yellow") for warning in status["warnings"]]
@@ -66,19 +69,36 @@ def _headline(status: Status) -> Text:
     facts.append(f"{sum(run['state'] == 'done' for run in status['runs'])} runs done")
     if status["history"]:
         facts.append(f"misfit {status['history'][-1]['misfit']:.5g}")
-    facts.append(f"{status['core_hours']:.3g} core-hours")
+    wasted = f" ({status['core_hours_wasted']:.3g} wasted)" if status["core_hours_wasted"] else ""
+    facts.append(f"{status['core_hours']:.3g} core-hours{wasted}")
+    if status["seconds_left"]:
+        facts.append(f"up to about {_duration(status['seconds_left'])} left")
     state = status["state"] + ", converged" * status["converged"] + ", detached" * (status["driver"] == "detached")
     return Text.assemble((f"{status['name']}: {state}", "bold"), "\n", ", ".join(facts))
 
 
-def _members(status: Status) -> Text:
-    latest = {run["member"]: run["state"] for run in status["runs"] if run["iteration"] == status["iteration"]}
-    counts = Counter(latest.values())
-    marks = [_LOOKS[state] for state in latest.values()] if len(latest) <= 200 else []
-    words = ", ".join(f"{counts[state]} {state}" for state in _LOOKS if counts[state])
-    return Text.assemble(*marks, " " * bool(marks), words)
+def _grid(status: Status) -> Text:
+    """A line for each of the last iterations: a mark for each member, and the counts in words."""
+    latest: dict[int, dict[int, Run]] = defaultdict(dict)
+    for run in status["runs"]:
+        if run["iteration"] > status["iteration"] - _MOST_ITERATIONS:
+            latest[run["iteration"]][run["member"]] = run
+    lines = []
+    for iteration, members in latest.items():
+        counts = Counter(run["state"] for run in members.values())
+        marks = [_LOOKS[run["state"]] for run in members.values()] if len(members) <= 70 else []
+        words = ", ".join(f"{counts[state]} {state}" for state in _LOOKS if counts[state])
+        reasons = sorted({run["detail"] for run in members.values() if run["state"] == "pending"} - {""})
+        words += f" ({printable(', '.join(reasons))})" if reasons else ""
+        lines.append(Text.assemble((f"{iteration:3} ", "dim"), *marks, " " * bool(marks), words))
+    return Text("\n").join(lines)
 
 
 def _failure(run: Run) -> str:
-    where = f"iteration {run['iteration']}, member {run['member']}, attempt {run['attempt']}"
+    where = f"run {run['iteration']}.{run['member']}, attempt {run['attempt']}"
     return printable(f"{where}: {run['cause'].replace('_', ' ')}: {run['detail']}")
+
+
+def _duration(seconds: float) -> str:
+    unit, size = next((unit, size) for unit, size in _UNITS if seconds >= 2 * size or size == 1)
+    return f"{seconds / size:.0f} {unit}"

@@ -1,0 +1,31 @@
+"""Find one run's log."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..store import jobs
+from ..store.directory import Store
+from .runs import Run
+from .status import status
+
+
+def find(store: Store, run: tuple[int, int] | None, attempt: int | None) -> Run:
+    """Without a choice, the attempt most worth reading: the latest failure, or else the latest to have started."""
+    rows = status(store)["runs"]
+    if run is None:
+        rows = [row for row in rows if row["state"] == "failed"] or [row for row in rows if row["started"]]
+    else:
+        rows = [row for row in rows if (row["iteration"], row["member"]) == run]
+    if not (rows := [row for row in rows if attempt in (None, row["attempt"])]):
+        what = f"run {run[0]}.{run[1]}" if run else "run that has started"
+        what = f"attempt {attempt} at a {what}" if attempt else what
+        raise InputError(f"{store.root}: has no {what}; `ukiyo status --json` lists them all")
+    failed = [row for row in rows if row["state"] == "failed"]
+    chosen: Run = (failed or rows)[-1]
+    return chosen
+
+
+def path(store: Store, run: Run) -> Path:
+    """The solver's log; or the job's, if the solver never started."""
+    own = Path(run["directory"], "ukiyo.log")
+    return jobs.log(store, run["job_id"]) if run["job_id"] and not own.exists() else own
