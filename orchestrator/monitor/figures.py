@@ -1,0 +1,177 @@
+"""The figures of the dashboard and the report. However large the campaign, each draws a bounded amount."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..arrays import Array
+from .fit import Field, Fit
+from .sheet import DARK, LIGHT, Sheet
+
+History = list[dict[str, Any]]
+
+TITLES = {
+    "parameters": "Parameters by iteration",
+    "misfit": "Misfit by iteration",
+    "predictions": "Predictions against data",
+    "ellipses": "Pairwise posterior",
+    "fields": "Calibrated fields",
+}
+_MAX_ITERATIONS = 200
+_MAX_POINTS = 1500  # in one figure
+_MAX_PAIRED = 5
+
+
+def draw(name: str, fit: Fit | None, history: History, dark: bool = False) -> Figure | None:
+    """The figure `name`, one of `TITLES`; None if it does not apply. `history` is that of `status`."""
+    if fit is None:
+        return None
+    sheet = Sheet(DARK if dark else LIGHT)
+    _DRAWERS[name](sheet, fit, history)
+    return sheet.finish() if sheet.figure.axes else None
+
+
+def _parameters(sheet: Sheet, fit: Fit, history: History) -> None:
+    if not history:
+        return
+    steps, history = _steps(sheet, history)
+    for index, axes in enumerate(panels := sheet.panels(len(fit.parameters), "parameters")):
+        lower, upper = np.array([past["interval"][index] for past in history]).T
+        _band(sheet, axes, steps, np.array([past["mean"][index] for past in history]), lower, upper)
+        _whole_numbers(axes, steps)
+        sheet.label(axes, x="iteration", title=fit.parameters[index])
+    sheet.legend(panels[0])
+
+
+def _misfit(sheet: Sheet, fit: Fit, history: History) -> None:
+    if not history:
+        return
+    (steps, history), (axes,) = _steps(sheet, history), sheet.panels(1, "")
+    misfits = np.array([past["misfit"] for past in history])
+    axes.plot(steps, misfits, color=sheet.colours.main, marker=_marker(steps), markersize=3.5, label="misfit")
+    noise = len(fit.residual) / 2
+    axes.axhline(noise, color=sheet.colours.second, linestyle="--", linewidth=1, label="expected from the noise alone")
+    axes.set_yscale("log")
+    _whole_numbers(axes, steps)
+    sheet.label(axes, x="iteration", y="misfit, χ² / 2")
+    sheet.legend(axes)
+
+
+def _predictions(sheet: Sheet, fit: Fit, history: History) -> None:
+    panels, colours = sheet.panels(len(fit.sensors), "sensors"), sheet.colours
+    for sensor, axes in zip(fit.sensors, panels, strict=False):
+        timed = sensor.time is not None
+        x = np.arange(1.0, len(sensor.values) + 1) if sensor.time is None else sensor.time
+        kept = np.argsort(x)[sheet.thin(len(x), _MAX_POINTS // len(panels))]
+        x, values, few = x[kept], sensor.values[kept], len(kept) <= 30
+        bars = 2 * sensor.std[kept] if few else None
+        label = "data ± 2 std" if few else "data"
+        axes.errorbar(x, values, bars, fmt="o", markersize=2.5, linewidth=0.7, color=colours.muted, label=label)
+        apart: dict[str, Any] = {"linestyle": "none", "marker": "x", "markersize": 5} if few and not timed else {}
+        if sensor.first is not None:
+            style: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1} | apart | ({"marker": "+"} if apart else {})
+            axes.plot(x, sensor.first[kept], color=colours.second, label="iteration 1", **style)
+        style = {"marker": "x" if len(x) == 1 else "", "zorder": 3} | apart
+        axes.plot(x, sensor.predicted[kept], color=colours.main, label=f"iteration {fit.iteration}", **style)
+        if not timed:
+            _whole_numbers(axes, x)
+        sheet.label(axes, x="time" if timed else "datum", title=sensor.name)
+    sheet.legend(panels[0])
+
+
+def _ellipses(sheet: Sheet, fit: Fit, history: History) -> None:
+    if (count := len(fit.parameters)) < 2:
+        return
+    correlation, std = fit.correlation, fit.std
+    strongest = np.abs(correlation - np.eye(count)).max(axis=1)
+    shown = np.sort(np.argsort(-strongest, kind="stable")[:_MAX_PAIRED])
+    if (side := len(shown) - 1) < count - 1:
+        sheet.notes.append(f"The {len(shown)} most correlated of {count:,} parameters.")
+    sheet.resize(2.2 + 1.1 * side)
+    grid, angle = sheet.figure.add_gridspec(side, side), np.linspace(0, 2 * np.pi, 73)
+    for (column, i), (row, j) in combinations(enumerate(shown), 2):
+        axes, phase = sheet.axes(grid[row - 1, column]), np.arccos(correlation[i, j])
+        for radius, alpha in ((2, 0.18), (1, 0.4)):
+            x, y = fit.mean[i] + radius * std[i] * np.cos(angle), fit.mean[j] + radius * std[j] * np.cos(angle + phase)
+            axes.fill(x, y, fc=(sheet.colours.main, alpha), ec=sheet.colours.main, lw=0.7, label=f"{radius} std")
+        axes.plot(fit.mean[i], fit.mean[j], "+", color=sheet.colours.ink, label="mean")
+        corner = 0.04 if correlation[i, j] > 0 else 0.96
+        align, text = "left" if corner < 0.5 else "right", f"r = {correlation[i, j]:.2f}"
+        axes.text(corner, 0.98, text, transform=axes.transAxes, ha=align, va="top", size=8, color=sheet.colours.ink)
+        axes.tick_params(labelbottom=row == side, labelleft=column == 0)
+        axes.tick_params(axis="x", labelrotation=30 if side > 2 else 0)
+        axes.set_box_aspect(0.75 if side == 1 else None)
+        sheet.label(axes, x=fit.parameters[i] if row == side else "", y="" if column else fit.parameters[j])
+    sheet.legend(sheet.figure.axes[0])
+
+
+def _fields(sheet: Sheet, fit: Fit, history: History) -> None:
+    if not fit.fields:
+        return
+    shown = fit.fields[:4]
+    if len(shown) < len(fit.fields):
+        sheet.notes.append(f"The first {len(shown)} of {len(fit.fields):,} fields.")
+    sheet.resize(0.4 + 2.4 * len(shown))
+    grid, curve = sheet.figure.add_gridspec(len(shown), 1), None
+    for row, field in enumerate(shown):
+        points = field.points.reshape(len(field.mean), -1)
+        varying = points[:, np.ptp(points, axis=0) > 0]
+        if varying.shape[1] > 1:
+            _maps(sheet, grid[row].subgridspec(1, 2), field, varying)
+            continue
+        curve, x = sheet.axes(grid[row]), (varying if varying.size else points)[:, 0]
+        kept = np.argsort(x)[sheet.thin(len(x), _MAX_POINTS // len(shown))]
+        _band(sheet, curve, x[kept], field.mean[kept], field.lower[kept], field.upper[kept])
+        sheet.label(curve, x="position", title=field.name)
+    if curve:
+        sheet.legend(curve)
+
+
+def _maps(sheet: Sheet, grid: Any, field: Field, points: Array) -> None:
+    """A field over a surface or a volume, seen along its two longest axes: the mean, and the band's half-width."""
+    x, y = points[:, np.sort(np.argsort(-np.ptp(points, axis=0))[:2])].T
+    if points.shape[1] > 2 and (note := "Projected on the two longest axes.") not in sheet.notes:
+        sheet.notes.append(note)
+    kept = sheet.thin(len(x), 5000)
+    views = (("mean", field.mean, "viridis"), ("2 std", (field.upper - field.lower) / 2, "cividis"))
+    for column, (label, values, colours) in enumerate(views):
+        axes, size = sheet.axes(grid[column]), min(80, 20_000 / len(kept))
+        dots = axes.scatter(x[kept], y[kept], size, values[kept], cmap=colours, linewidths=0, rasterized=True)
+        bar = sheet.figure.colorbar(dots, ax=axes).ax
+        bar.tick_params(colors=sheet.colours.ink, labelsize=8)
+        sheet.label(bar, y=label)
+        sheet.label(axes, title=field.name)
+
+
+def _band(sheet: Sheet, axes: Axes, x: Array, mean: Array, lower: Array, upper: Array) -> None:
+    colour = sheet.colours.main
+    axes.plot(x, mean, color=colour, marker=_marker(x), markersize=3.5, label="mean")
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.25, linewidth=8 * (len(x) == 1), label="± 2 std")
+
+
+def _steps(sheet: Sheet, history: History) -> tuple[Array, History]:
+    kept = [history[index] for index in sheet.thin(len(history), _MAX_ITERATIONS, "iterations")]
+    return np.array([past["iteration"] for past in kept], dtype=float), kept
+
+
+def _whole_numbers(axes: Axes, steps: Array) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.set_xlim(steps[0] - 0.5, steps[-1] + 0.5)
+
+
+def _marker(x: Array) -> str:
+    return "o" if len(x) <= 30 else ""
+
+
+_DRAWERS: dict[str, Callable[[Sheet, Fit, History], None]] = {
+    "parameters": _parameters,
+    "misfit": _misfit,
+    "predictions": _predictions,
+    "ellipses": _ellipses,
+    "fields": _fields,
+}
