@@ -1,5 +1,6 @@
 """A driver that is killed at a chosen durable write. It is forked from a server that has done the imports."""
 
+import gc
 import multiprocessing
 import os
 import re
@@ -30,6 +31,7 @@ def drive(rig, action="run", die=None):
 
 
 def _drive(file, action, die, trace, environment):
+    gc.disable()  # a collection would copy every page that the fork shares
     os.environ.clear()
     os.environ.update(environment)
     publish, counts, lock = durable._publish, Counter(), threading.Lock()

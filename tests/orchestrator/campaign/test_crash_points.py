@@ -26,16 +26,20 @@ def assert_whole(rig, starts):
 
 
 @SIDES
-def test_a_local_driver_may_die_at_any_write(tmp_path, side):
+@pytest.mark.parametrize("iterations", [1, 2])
+def test_a_local_driver_may_die_at_any_write(tmp_path, side, iterations):
     def campaign(name):
-        return Rig(tmp_path / name, "[ $run.$attempt != 1.3.1 ] || exit 1", "workers = 3\nretries = 1")
+        return Rig(tmp_path / name, "[ $run.$attempt != 1.3.1 ] || exit 1", "workers = 3\nretries = 1", iterations)
 
     writes = drive(campaign("traced"))
-    assert_covers(writes, "manifest", "lease", "members", "attempt-2/.ukiyo/request", "verdict", "001.h5", "002.json")
+    assert_covers(writes, "manifest", "lease", "members", "attempt-2/.ukiyo/request", "verdict", "001.h5", "001.json")
+    if iterations == 2:  # all that is new is the step from one iteration to the next
+        first = writes.index("campaign.run/checkpoints/001.h5 #1")
+        writes = writes[first : first + 4]
     for number, write in enumerate(writes):
         drive(rig := campaign(str(number)), die=(side, write))
         drive(rig)
-        assert_whole(rig, once_each(2) + Counter(["1.3"]))
+        assert_whole(rig, once_each(iterations) + Counter(["1.3"]))
         assert rig.causes() == [("1.3", "solver_error")], write
 
 
