@@ -51,7 +51,7 @@ def status(store: Store, chain_broken: bool = False) -> Status:
 
 
 def time_left(history: list[dict[str, Any]], state: dict[str, Any], now: float) -> float | None:
-    """Seconds, if every iteration is needed and takes as long as recent ones. A median, so that a pause counts little."""
+    """Seconds, if all iterations are needed and take as long as recent ones: a median, so pauses count little."""
     recent = [past for past in history[-9:] if past.get("time")]
     if not recent or "max_iterations" not in state:
         return None
