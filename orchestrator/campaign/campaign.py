@@ -182,6 +182,7 @@ def _settings(setup: Setup, store: Store) -> dict[str, Any]:
         "name": config.name,
         "backend": config.execution.backend,
         "budget": config.execution.budget,
+        "decks": list(config.model.templates),
         "backend_in_file": setup.backend_in_file,
         "origin": ways_to(file, store.root),
         **config.inversion.model_dump(include={"method", "max_iterations", "tolerance"}),

@@ -98,6 +98,8 @@ def load(store: Store, setup: Setup, iteration: int) -> Inversion:
 
 def _summarise(store: Store, inversion: Inversion) -> None:
     result, state = inversion.result, state_of(inversion)
+    runs = describe_iteration(store, inversion.iteration)
+    times = [run[key] for run in runs for key in ("staged", "ended") if run[key]]
     summary: dict[str, Any] = {
         "iteration": inversion.iteration,
         "mean": result.mean.tolist(),
@@ -108,7 +110,9 @@ def _summarise(store: Store, inversion: Inversion) -> None:
         "notes": state.notes,
         "warnings": result.warnings,
         "checkpoint_bytes": store.checkpoint(inversion.iteration).stat().st_size,
-        "runs": describe_iteration(store, inversion.iteration),
+        "time": max(times, default=None),
+        "seconds": max(times, default=0) - min(times, default=0),
+        "runs": runs,
     }
     durable.write_json(store.summary_file(inversion.iteration), summary)
 
