@@ -1,0 +1,1 @@
+"""A live page: `server` guards and routes; `feed`, `detail` and `pictures` read the campaign for it."""

@@ -1,0 +1,110 @@
+// Asks the server what is new, and draws the header, the posterior and the figures.
+"use strict";
+
+let latest = { finished: 0, edition: "" };
+const iterations = [];
+
+async function refresh() {
+  const news = await get("api/refresh", { have: latest.finished, edition: latest.edition });
+  iterations.length = news.edition === latest.edition ? latest.finished : 0;
+  iterations.push(...news.iterations);
+  latest = news;
+  drawHeader(news);
+  drawTiles(news);
+  drawGrid(iterations, news.iterations);
+  drawFailures();
+  drawClock();
+  if (news.posterior) drawPosterior(news.posterior);
+  drawFigures();
+  await drawPanel();
+}
+
+const drawClock = () => drawTimeline(iterations, latest.state === "running" ? latest.now : null);
+
+function drawHeader({ name, state, driver, converged, method, backend, reason, resume, dask }) {
+  const word = driver === "dead" ? "driver dead" : converged ? "converged" : state;
+  const look = { running: "running", finished: "done", paused: "failed" }[state] ?? "cancelled";
+  document.title = `${name}: ${word} · ukiyo`;
+  say("name", name);
+  say("state", `${MARKS[look]} ${word}`);
+  $("state").className = look;
+  say("setup", [method && `method ${method}`, backend && `backend ${backend}`, state === "running" && driver].filter(Boolean).join(" · "));
+  $("stopped").hidden = state === "running" || state === "finished";
+  say("reason", `The campaign is ${state}${reason ? `: ${reason}` : "."}`);
+  say("resume", resume);
+  $("dask").hidden = !/^https?:\/\//.test(dask);
+  if (!$("dask").hidden) $("dask").href = dask;
+}
+
+function drawTiles({ state, finished, max_iterations, seconds_left, converged, spent, wasted }) {
+  const counts = { done: 0, running: 0, pending: 0, failed: 0, cancelled: 0 };
+  for (const { runs } of iterations) for (const run of runs) counts[run.state]++;
+  const { done, ...others } = counts;
+  say("progress", state === "finished" || !max_iterations ? `${finished}` : `${finished} of ${max_iterations}`);
+  $("bar").value = state === "finished" ? 1 : finished / (max_iterations || Infinity);
+  say("done", done.toLocaleString());
+  say("others", Object.entries(others).filter(([, count]) => count).map(([word, count]) => `${count} ${word}`).join(", ") || "none failed");
+  say("left", state === "finished" ? "None" : seconds_left === null ? "–" : duration(seconds_left));
+  say("left-note", {
+    finished: converged ? "it has converged" : "it ended without converging",
+    running: seconds_left === null ? "known after an iteration" : "if every iteration is needed",
+  }[state] ?? "it waits to be resumed");
+  say("spent", digits(spent, 3));
+  say("wasted", wasted ? `${digits(wasted, 2)} wasted (${Math.round((100 * wasted) / spent)}%)` : "none wasted");
+}
+
+function drawFailures() {
+  const failed = iterations.flatMap(({ number, runs }) => runs.filter((run) => run.state === "failed").map((run) => [number, run]));
+  $("failed").hidden = !failed.length;
+  show("failures", failed.slice(-4).reverse(), (last) =>
+    last.map(([number, run]) =>
+      html("button", { click: () => openRun(number, run.member, run.attempt) },
+        mark("failed"), html("b", {}, outcome(run)), html("span", { class: "quiet" }, `run ${number}.${run.member}, attempt ${run.attempt}`))));
+}
+
+function drawPosterior({ parameters, mean, std, interval, misfit, iteration, notes, warnings = [] }) {
+  say("misfit", mean ? `After iteration ${iteration}; misfit ${digits(misfit, 5)}` : "");
+  const line = (name, i) => row("td", [name, digits(mean[i], 6), digits(std[i], 3), interval[i].map((end) => digits(end, 5)).join(" to ")]);
+  $("posterior").replaceChildren(
+    mean
+      ? html("table", {}, row("th", ["Parameter", "Mean", "Std", "2-sigma interval"]), ...parameters.map(line))
+      : html("p", { class: "empty" }, "The estimate and its figures appear after the first iteration."));
+  $("notes").replaceChildren(...[...warnings, ...notes].map((text) => html("li", {}, text)));
+}
+
+// An image that is still loading is left to finish, so that a quick campaign cannot pile up work for the server.
+function drawFigures() {
+  for (const image of $("figures").querySelectorAll("img")) {
+    const section = image.closest("section"), { theme } = document.documentElement.dataset;
+    const source = url(`figures/${image.dataset.name}.png`, { theme, version: `${latest.edition}-${latest.finished}` });
+    if (!latest.finished) section.hidden = true;
+    if (!latest.finished || !image.complete || image.getAttribute("src") === source) continue;
+    image.onload = image.onerror = (event) => (section.hidden = event.type === "error");
+    image.parentNode.href = image.src = source;
+  }
+}
+
+function setTheme(dark) {
+  document.documentElement.dataset.theme = dark ? "dark" : "light";
+  say("theme", dark ? "Light" : "Dark");
+  $("theme").onclick = () => setTheme(!dark);
+  drawFigures();
+}
+
+function showOffline(error) {
+  $("offline").hidden = false;
+  const why = error instanceof TypeError ? "Check that `ukiyo dashboard` and your SSH tunnel still run." : error.message;
+  say("offline", `This page is not up to date. ${why}`);
+}
+
+async function poll() {
+  if (!document.hidden || !latest.edition) await refresh().then(() => ($("offline").hidden = true), showOffline);
+  setTimeout(poll, latest.state === "finished" ? 5000 : 1000);
+}
+
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+prefersDark.onchange = () => setTheme(prefersDark.matches);
+$("span").onchange = drawClock;
+$("copy").onclick = () => navigator.clipboard.writeText(latest.resume);
+setTheme(prefersDark.matches);
+poll();

@@ -1,0 +1,57 @@
+// One run, in a drawer that stays up to date while it is open.
+"use strict";
+
+let opened = null;
+
+async function openRun(iteration, member, attempt = "") {
+  opened = { iteration, member, attempt };
+  if (!(await drawPanel().catch(showOffline))) return;
+  if (!$("panel").open) $("panel").showModal();
+  $("log").scrollTop = $("log").scrollHeight;
+}
+
+async function drawPanel() {
+  const asked = opened;
+  if (!asked) return false;
+  const run = await get(`api/runs/${asked.iteration}/${asked.member}`, { attempt: asked.attempt });
+  if (asked !== opened) return false;
+  asked.attempt = run.shown;
+  say("run-title", `Iteration ${asked.iteration}, member ${asked.member}`);
+  const gists = run.attempts.map((each) => [each.attempt, each.state, outcome(each)]);
+  show("attempts", [asked.iteration, asked.member, gists], () =>
+    gists.map(([number, state, words]) =>
+      html("button", { value: number, click: () => openRun(asked.iteration, asked.member, number) },
+        mark(state), `Attempt ${number}: ${words}`)));
+  for (const button of $("attempts").children) button.ariaPressed = Number(button.value) === run.shown;
+  show("facts", facts(run.attempts.find((each) => each.attempt === run.shown)), (pairs) => [definitions(pairs)]);
+  const log = $("log"), following = log.scrollTop + log.clientHeight >= log.scrollHeight - 4;
+  say("log", run.log || "Nothing has been written.");
+  if (following) log.scrollTop = log.scrollHeight;
+  show("inputs", [run.parameters, run.decks], ([parameters, decks]) => [
+    html("h3", {}, "Parameters"),
+    definitions(parameters),
+    html("h3", {}, decks.length ? "Decks" : ""),
+    ...decks.map(([name, text]) =>
+      html("details", decks.length === 1 ? { open: "" } : {}, html("summary", {}, name), html("pre", { tabindex: 0 }, text))),
+  ]);
+  return true;
+}
+
+function facts(run) {
+  return [
+    [{ pending: "Pending reason", failed: "Cause" }[run.state] ?? "Note", run.detail],
+    ["Job", run.job_id],
+    ["Node", run.host],
+    ["Queue wait", duration(run.queue_wait)],
+    ["Started", run.started && new Date(1000 * run.started).toLocaleString()],
+    ["Run time", run.started && run.ended && duration(run.ended - run.started)],
+    ["Core-hours", digits(run.core_hours, 3)],
+    ["Directory", run.directory],
+  ].filter(([, value]) => value);
+}
+
+const definitions = (pairs) => html("dl", {}, ...pairs.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+
+$("close").onclick = () => $("panel").close();
+$("panel").onclick = (event) => event.target === $("panel") && $("panel").close();
+$("panel").onclose = () => (opened = null);

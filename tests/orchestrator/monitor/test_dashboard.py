@@ -1,0 +1,177 @@
+"""The real command, asked over HTTP and watched in headless Chromium."""
+
+import json
+import shutil
+import subprocess
+from contextlib import contextmanager
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from rig import HOLD, Rig
+from support import UKIYO, require, ukiyo, ukiyo_json
+
+from ukiyo.monitor.dashboard.detail import detail
+from ukiyo.monitor.dashboard.feed import Feed
+from ukiyo.store.directory import Store
+
+SCRIPT = "<script>window.ran = 1</script>"
+FAIL_ONCE = f'if [ $run.$attempt = 1.2.1 ]; then echo "{SCRIPT} mesh tangled"; exit 7; fi'
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def serving(directory):
+    with subprocess.Popen([UKIYO, "dashboard", directory], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            url = urlsplit(server.stdout.readline().strip())
+            assert f"-L {url.port}:127.0.0.1:{url.port}" in server.stdout.readline()
+            yield url
+        finally:
+            server.terminate()
+
+
+def ask(url, path, **headers):
+    connection = HTTPConnection(url.netloc)
+    connection.request("GET", path, headers=headers)
+    with connection.getresponse() as response:
+        answer = response.status, response.read()
+    connection.close()
+    return answer
+
+
+@contextmanager
+def watching(url):
+    """A page that must log no error and ask no other server."""
+    require("chromium")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE).new_page()
+        errors, hosts = [], set()
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+        page.goto(url.geturl())
+        yield page
+        assert not errors
+        assert hosts == {url.netloc}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    rig = Rig(tmp_path_factory.mktemp("dashboard"), FAIL_ONCE)
+    rig.edit("[parameters.a]", f'name = "{SCRIPT}"\n[parameters.a]')
+    rig.run()
+    return rig.directory
+
+
+@pytest.fixture(scope="module")
+def url(finished):
+    with serving(finished) as url:
+        yield url
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    return Store.open(shutil.copytree(finished, tmp_path / "copy.run"))
+
+
+@pytest.mark.parametrize(
+    "path", ["/", "/page.js", "/style.css", "/api/status", "/api/refresh", "/api/runs/1/0", "/figures/misfit.png"]
+)
+def test_nothing_is_served_without_the_token_or_under_another_host_name(url, path):
+    assert ask(url, f"{path}?{url.query}")[0] == 200
+    assert {ask(url, path + query)[0] for query in ("", "?token=", "?token=%C3%A9", f"?{url.query}x")} == {403}
+    assert ask(url, f"{path}?{url.query}", Host="elsewhere.invalid")[0] == 400
+    assert ask(url, f"{path}?{url.query}", Host="localhost:9")[0] == 200
+
+
+@pytest.mark.parametrize("path", ["/server.py", "/../manifest.json", "/api/runs/9/0", "/figures/other.png"])
+def test_there_is_nothing_beyond_the_routes(url, path):
+    assert ask(url, f"{path}?{url.query}")[0] == 404
+
+
+def test_the_status_route_is_the_status_command(url, finished):
+    assert json.loads(ask(url, f"/api/status?{url.query}")[1]) == ukiyo_json("status", finished)
+
+
+def test_a_port_in_use_is_refused_with_the_cure(url, finished):
+    assert "is in use; choose another" in ukiyo("dashboard", finished, "--port", url.port, expect=2).stderr
+
+
+def test_a_link_out_of_the_campaign_is_not_followed(copy, tmp_path):
+    (private := tmp_path / "private").write_text("not the campaign's")
+    assert detail(copy, 1, 0, None)["decks"]
+    for name in ("ukiyo.log", "deck.sh"):
+        (link := copy.attempts(1)[0][0].directory / name).unlink()
+        link.symlink_to(private)
+    found = detail(copy, 1, 0, None)
+    assert (found["log"], found["decks"]) == ("", [])
+
+
+def test_a_large_deck_and_log_are_cut(copy):
+    for name in ("ukiyo.log", "deck.sh"):
+        (copy.attempts(1)[0][0].directory / name).write_text("first\n" + "line\n" * 200_000 + "last\n")
+    found = detail(copy, 1, 0, None)
+    assert found["log"].endswith("last") and found["decks"][0][1].startswith("first")
+    assert len(json.dumps(found)) < 100_000
+
+
+def test_finished_iterations_are_sent_once_unless_they_change(copy):
+    feed = Feed(copy, lambda _: False)
+    first = feed.refresh(0, "")
+    assert [len(iteration["runs"]) for iteration in first["iterations"]] == [6, 5]
+    assert first["wasted"] == pytest.approx(ukiyo_json("status", copy.root)["core_hours_wasted"])
+    assert feed.refresh(2, first["edition"])["iterations"] == []
+    copy.summary_file(2).unlink()
+    assert feed.refresh(2, first["edition"])["iterations"] == first["iterations"]
+
+
+def test_slurm_is_not_asked_at_every_refresh(copy):
+    copy.set_state(state="running", detached=True, link="next")
+    asked = []
+    feed = Feed(copy, lambda store: not asked.append(store))
+    assert [feed.refresh(0, "")["driver"] for _ in range(3)] == ["dead"] * 3
+    assert len(asked) == 1
+
+
+def test_a_failed_runs_log_opens_by_keyboard_and_markup_stays_text(url):
+    with watching(url) as page:
+        expect(page.locator("h1")).to_have_text(SCRIPT)
+        page.get_by_label("Run 2.0: done").focus()
+        for key in ("ArrowDown", "ArrowRight", "ArrowRight", "Enter"):
+            page.keyboard.press(key)
+        expect(page.locator("#log")).to_contain_text(f"{SCRIPT} mesh tangled")
+        expect(page.locator("#attempts")).to_contain_text("Attempt 1: solver error")
+        expect(page.locator("#inputs")).to_contain_text("UKIYO_ITERATION")
+        page.keyboard.press("Escape")
+        expect(page.get_by_label("Run 1.2: done, attempt 2")).to_be_focused()
+        assert page.evaluate("window.ran") is None
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_page_follows_a_campaign_through_its_drivers_death_to_the_end(tmp_path):
+    rig = Rig(tmp_path, f"if [ $run = 2.0 ]; then {HOLD}; fi")
+    driver = rig.spawn()
+    try:
+        rig.await_starts(1)
+        with serving(rig.directory) as url, watching(url) as page:
+            expect(page.get_by_label("Run 2.0: running")).to_be_visible()
+            expect(page.locator("#progress")).to_have_text("1 of 2")
+            Store(rig.directory).set_state(dask_dashboard=url.geturl())
+            expect(page.get_by_role("link", name="Dask dashboard")).to_be_visible()
+            driver.kill()
+            expect(page.locator("#state")).to_contain_text("driver dead")
+            expect(page.locator("#resume")).to_have_text(f"ukiyo resume {rig.directory}")
+            expect(page.locator("#dask")).to_be_hidden()
+            rig.go()
+            rig.run()
+            expect(page.locator("#state")).to_contain_text("finished")
+            expect(page.locator("#grid .done, #grid .retried")).to_have_count(10)
+            expect(page.locator("img[data-name=parameters]")).to_be_visible()
+    finally:
+        rig.go()
+        driver.kill()
+        driver.communicate()
