@@ -100,9 +100,7 @@ def _ellipses(sheet: Sheet, fit: Fit, history: History) -> None:
             x, y = fit.mean[i] + radius * std[i] * np.cos(angle), fit.mean[j] + radius * std[j] * np.cos(angle + phase)
             axes.fill(x, y, fc=(sheet.colours.main, alpha), ec=sheet.colours.main, lw=0.7, label=f"{radius} std")
         axes.plot(fit.mean[i], fit.mean[j], "+", color=sheet.colours.ink, label="mean")
-        corner = 0.04 if correlation[i, j] > 0 else 0.96
-        align, text = "left" if corner < 0.5 else "right", f"r = {correlation[i, j]:.2f}"
-        axes.text(corner, 0.98, text, transform=axes.transAxes, ha=align, va="top", size=8, color=sheet.colours.ink)
+        axes.set_title(f"r = {correlation[i, j]:z.2f}", loc="right", pad=1, size=8, color=sheet.colours.muted)
         axes.tick_params(labelbottom=row == side, labelleft=column == 0)
         axes.tick_params(axis="x", labelrotation=30 if side > 2 else 0)
         axes.set_box_aspect(0.75 if side == 1 else None)

@@ -56,7 +56,7 @@ class Fit:
     @property
     def correlation(self) -> Array:
         std = np.maximum(self.std, 1e-150)
-        return np.clip(self.covariance / np.outer(std, std), -1, 1)
+        return np.asarray(np.clip(self.covariance / np.outer(std, std), -1, 1))
 
 
 def load_fit(store: Store) -> Fit | None:

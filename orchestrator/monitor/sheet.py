@@ -55,7 +55,7 @@ class Sheet:
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set(color=muted, linewidth=0.7)
         axes.tick_params(which="both", color=muted, labelcolor=self.colours.ink, labelsize=8, width=0.7)
-        axes.ticklabel_format(scilimits=(-3, 4))
+        axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
             axis.get_offset_text().set(color=self.colours.ink, fontsize=8)

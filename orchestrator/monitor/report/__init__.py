@@ -1,0 +1,42 @@
+"""The report: one HTML file with a verdict, and beside it the figures and the posterior as files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError
+from ...store import durable
+from ...store.directory import Store
+from ..fit import load_fit
+from ..status import status
+from . import export, page
+from .verdict import Evidence, Finding, headline, judge
+
+
+@dataclass(frozen=True)
+class Report:
+    path: Path  # of the HTML file
+    headline: str
+    findings: list[Finding]
+    files: list[Path]  # the others
+
+
+def write(store: Store, out: Path | None = None) -> Path:
+    """Write the report into the folder `out`, by default the campaign's `report`, and return its HTML file."""
+    return build(store, out).path
+
+
+def build(store: Store, out: Path | None = None) -> Report:
+    folder, now, fit = (out or store.root / "report").absolute(), status(store), load_fit(store)
+    evidence = Evidence(store, now, fit) if fit else None
+    findings = judge(evidence) if evidence else []
+    summary = headline(now, findings)
+    files = export.files(fit, now["history"]) if fit else {}
+    html = page.render(now, evidence, summary, findings, files)
+    kept = {name: content for name, content in files.items() if not name.endswith(".svg")}
+    try:
+        for name, content in (kept | {"report.html": html.encode()}).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            durable.write(folder / name, content, flush=False)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the report ({error.strerror}); choose a folder with --out") from None
+    return Report(folder / "report.html", summary, findings, [folder / name for name in kept])

@@ -1,0 +1,93 @@
+"""The posterior and the figures, as files for other programs."""
+
+import csv
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+
+import h5netcdf
+import matplotlib
+import numpy as np
+
+from ...arrays import Array
+from .. import figures
+from ..fit import Fit
+
+CHAINS, DRAWS = 4, 1000  # the draws are independent, but ArviZ's diagnostics ask for several chains
+
+
+def files(fit: Fit, history: figures.History) -> dict[str, bytes]:
+    """Each file's content, by its path in the report's folder."""
+    summary = np.column_stack([fit.mean, fit.std, fit.interval])
+    return {
+        "posterior.csv": _table(fit.parameters, ("mean", "std", "lower", "upper"), summary),
+        "covariance.csv": _table(fit.parameters, fit.parameters, fit.covariance),
+        "posterior.nc": _netcdf(fit),
+        **_pictures(fit, history),
+    }
+
+
+def draws(fit: Fit) -> Array:
+    """(CHAINS, DRAWS, N), in physical units; the same every time."""
+    steps = np.random.default_rng(0).standard_normal((CHAINS, DRAWS, len(fit.mean))) @ fit.factor.T
+    if fit.bounds is None:
+        return np.asarray(fit.mean + steps * fit.std / np.linalg.norm(fit.factor, axis=1))
+    # The inversion's map to physical values: the identity, bent exponentially within `scale` of a bound.
+    (lower, upper, scale), free = fit.bounds, fit.centre + steps
+    up, down = (np.log1p(np.exp(-np.abs(free - bound) / scale)) for bound in (lower, upper))
+    return np.asarray(np.clip(np.clip(free, lower, upper) + scale * (up - down), lower, upper))
+
+
+def about_draws(fit: Fit) -> str:
+    if fit.bounds is None:
+        return "Independent draws from the Gaussian. The checkpoint does not record bounds, so a draw may cross one."
+    return "Independent draws from the posterior, inside any bounds."
+
+
+def _table(rows: Sequence[str], columns: Sequence[str], values: Array) -> bytes:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["parameter", *map(_as_text, columns)])
+    writer.writerows([_as_text(name), *row] for name, row in zip(rows, values.tolist(), strict=True))
+    return text.getvalue().encode()
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would take these for the start of a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _netcdf(fit: Fit) -> bytes:
+    buffer, values = io.BytesIO(), draws(fit)
+    with h5netcdf.File(buffer, "w") as file:
+        group = file.create_group("posterior")
+        group.attrs.update(inference_library="ukiyo", comment=about_draws(fit))
+        group.dimensions = {"chain": CHAINS, "draw": DRAWS}
+        for name, size in (("chain", CHAINS), ("draw", DRAWS)):
+            group.create_variable(name, (name,), data=np.arange(size))
+        for index, name in enumerate(_variable_names(fit.parameters)):
+            group.create_variable(name, ("chain", "draw"), data=values[..., index])
+    return buffer.getvalue()
+
+
+def _variable_names(names: Iterable[str]) -> list[str]:
+    """A slash would make a group, and the dimensions' names are taken."""
+    taken = ["chain", "draw"]
+    for name in names:
+        name = name.replace("/", "_")
+        while name in taken:
+            name += "_"
+        taken.append(name)
+    return taken[2:]
+
+
+def _pictures(fit: Fit, history: figures.History) -> dict[str, bytes]:
+    pictures = {}
+    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():  # journals refuse Type 3 fonts
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for name in figures.TITLES:
+            if figure := figures.draw(name, fit, history):
+                for kind in ("svg", "pdf", "png"):
+                    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=300, facecolor="white")
+                    figure.set_layout_engine("none")  # laid out once, for all three
+                    pictures[f"figures/{name}.{kind}"] = buffer.getvalue()
+    return pictures

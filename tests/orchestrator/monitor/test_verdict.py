@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from calibrated import TIME, amend, calibrated, line, noisy
+
+from ukiyo import Campaign
+from ukiyo.monitor.fit import load_fit
+from ukiyo.monitor.report import measures
+from ukiyo.monitor.report.verdict import Evidence, judge
+from ukiyo.monitor.status import status
+from ukiyo.store.directory import Store
+
+
+def verdict(store):
+    return {finding.name: finding for finding in judge(Evidence(store, status(store), load_fit(store)))}
+
+
+def marks(findings):
+    return {finding.mark for finding in findings.values()}
+
+
+def test_the_piston_passes_and_its_correlation_is_mentioned(tmp_path):
+    campaign = Campaign.create(Campaign.new("piston", tmp_path / "piston"))
+    campaign.run()
+    findings = verdict(Store.open(campaign.directory))
+    assert marks(findings) == {"pass"}
+    assert "cs and ks correlate at -0.98" in findings["identifiability"].text
+
+
+@pytest.mark.parametrize("options", [{}, {"keep_prior": True}, {"lower": 0.0}])
+def test_a_sound_fit_passes(tmp_path, options):
+    assert marks(verdict(calibrated(tmp_path, **options))) == {"pass"}
+
+
+@pytest.mark.parametrize(("std", "word"), [(0.005, "understated"), (0.5, "overstated")])
+def test_noise_that_is_wrong_tenfold_is_flagged(tmp_path, std, word):
+    findings = verdict(calibrated(tmp_path, std=std))
+    assert findings["noise"].mark == "flag"
+    assert word in findings["noise"].text
+    assert findings["residuals"].mark == "pass"
+
+
+def test_a_campaign_cut_short_is_flagged(tmp_path):
+    assert verdict(calibrated(tmp_path, max_iterations=2))["convergence"].mark == "flag"
+
+
+@pytest.mark.parametrize("keep_prior", [False, True])
+@pytest.mark.parametrize("response", [lambda x: x, lambda x: np.exp(x / 3)], ids=["linear", "curved"])
+def test_two_parameters_that_act_as_a_sum_are_named(tmp_path, keep_prior, response):
+    def forward(theta):
+        return line([response(theta[0] + theta[2]), theta[1]])
+
+    finding = verdict(calibrated(tmp_path, forward, names=("a", "b", "c"), keep_prior=keep_prior))["identifiability"]
+    assert finding.mark == "flag"
+    assert "tie a and c together" in finding.text
+
+
+@pytest.mark.parametrize("keep_prior", [False, True])
+def test_a_parameter_without_effect_is_left_open(tmp_path, keep_prior):
+    findings = verdict(calibrated(tmp_path, names=("a", "b", "idle"), keep_prior=keep_prior))
+    assert "leave idle open" in findings["identifiability"].text
+    assert "No sensor pins down idle" in findings["sensors"].text
+
+
+def test_only_the_sensor_with_a_pattern_is_named(tmp_path):
+    data = noisy(np.concatenate([line([1, 2]), line([1, 2]) + 0.15 * np.sin(20 * TIME)]))
+    store = calibrated(tmp_path, lambda theta: np.tile(line(theta), 2), data, sensors=("sound", "ringing"))
+    text = verdict(store)["residuals"].text
+    assert "ringing" in text
+    assert "sound" not in text
+
+
+def test_many_sensors_of_white_noise_raise_no_flag(tmp_path):
+    sensors = [f"s{index}" for index in range(200)]
+    store = calibrated(tmp_path, lambda theta: np.tile(line(theta), 200), sensors=sensors)
+    assert verdict(store)["residuals"].mark == "pass"
+
+
+def test_sensors_share_a_parameter_by_their_precision(tmp_path):
+    def forward(theta):
+        return np.repeat([theta[0], 2 * theta[0], theta[1]], 20)
+
+    shares = measures.sensor_shares(load_fit(calibrated(tmp_path, forward, sensors=("weak", "strong", "other"))))
+    np.testing.assert_allclose(shares, [[0.2, 0.8, 0], [0, 0, 1]], atol=1e-9)
+
+
+def test_a_model_that_bends_within_the_posterior_is_flagged(tmp_path):
+    store = calibrated(tmp_path, lambda theta: line([theta[0], 0.03 * theta[1] ** 3]), line([1, 0.02]), keep_prior=True)
+    assert verdict(store)["linearity"].mark == "flag"
+
+
+def test_too_few_runs_leave_linearity_unknown(tmp_path):
+    store = calibrated(tmp_path, max_iterations=1)
+    fit = load_fit(store)
+    simplex = fit.mean + np.array([[0, 0], [1, 0], [0, 1]] * 2) @ fit.factor.T
+    amend(store, {"runs/parameters": simplex, "runs/observations": np.array([line(point) for point in simplex])})
+    assert verdict(store)["linearity"].mark == "unknown"
+
+
+def test_as_many_data_as_parameters_cannot_test_the_noise(tmp_path):
+    findings = verdict(calibrated(tmp_path, lambda theta: theta))
+    assert findings["noise"].mark == findings["residuals"].mark == "unknown"
