@@ -87,6 +87,12 @@ class Campaign:
         """The posterior after the last finished iteration. Changes nothing in the directory."""
         return history.recall(self._store, self._saved(), mend=False).result
 
+    def report(self, out: PathLike | None = None) -> Path:
+        """Write the report, its figures and the exports to `out`, or to the campaign's `report` folder."""
+        from ..monitor import report
+
+        return report.write(self._store, None if out is None else Path(out))
+
     @staticmethod
     def new(example: str, directory: PathLike) -> Path:
         """Write an example, and return its campaign file."""

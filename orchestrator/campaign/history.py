@@ -75,6 +75,7 @@ def save(store: Store, setup: Setup, iterated: Iterated) -> Inversion:
     content = {
         **{f"posterior/{name}": value for name, value in vars(result).items()},
         "posterior/misfits": np.array(inversion.misfits),
+        "posterior/bounds": np.array([problem.bounds.lower, problem.bounds.upper, problem.bounds.scale]),
         "runs/parameters": iterated.points,
         "runs/observations": iterated.outputs,
         "data/names": tuple(measured.name for measured in measurements),

@@ -13,6 +13,7 @@ from ..errors import Paused
 from ..store.directory import Store
 from . import options
 from .printing import log_lines, progress, show_result
+from .reporting import show_report
 
 if TYPE_CHECKING:
     from ..campaign.campaign import Campaign
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
 def demo(directory: Path | None) -> None:
     """Calibrate the damping and the stiffness of a piston."""
     from ..campaign.campaign import Campaign
+    from ..monitor import report
 
     names = itertools.chain(["ukiyo-demo"], (f"ukiyo-demo-{number}" for number in itertools.count(2)))
     file = Campaign.new("piston", directory or next(name for name in names if not Path(name).exists()))
     print(f"Calibrating {file}. Its data were made with cs = 0.5 and ks = 2, and noise.", flush=True)
     with log_lines():
-        _drive(Campaign.create(file), as_json=False)
+        _drive(campaign := Campaign.create(file), as_json=False)
+    print()
+    show_report(report.build(Store(campaign.directory)))
 
 
 @click.command()

@@ -13,6 +13,7 @@ from support import UKIYO, ukiyo, ukiyo_json
 def test_the_demo_finds_the_pistons_damping_and_stiffness(tmp_path):
     printed = ukiyo("demo", cwd=tmp_path).stdout
     assert "cs " in printed and "ks " in printed and "interval" in printed
+    assert str(next(tmp_path.rglob("report.html"))) in printed
     result = ukiyo_json("result", tmp_path / "ukiyo-demo")
     std = np.array([0.02183, 0.08247])
     assert result["parameters"] == ["cs", "ks"] and result["converged"]
