@@ -11,9 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
+import numpy as np
 from measure import finish, report, seconds
 
 from ukiyo import Campaign
+from ukiyo.store import checkpoints
 from ukiyo.store.directory import Store
 
 PARAMETERS, ITERATIONS, OBSERVATIONS = 62, 80, 100_000  # 125 runs an iteration
@@ -27,20 +29,19 @@ def piston(folder: Path) -> Store:
 
 
 def large(folder: Path) -> Store:
-    """One iteration is run. The rest are hard links to it, which spares 16 GB; the log is a sparse file."""
-    (folder / "data").write_text("1\n" * OBSERVATIONS)
+    """One iteration is run and widened. The rest are hard links to it, which spares 16 GB; the log is sparse."""
     (folder / "deck.j2").write_text("".join(f"{{{{ p{i} }}}}\n" for i in range(PARAMETERS)))
     (folder / "large.toml").write_text(
         "".join(f"[parameters.p{i}]\nmean = 0\nstd = 1\n" for i in range(PARAMETERS))
-        + f"""
+        + """
         [model]
-        templates = {{ deck = "deck.j2" }}
-        command = "cp '{folder}/data' out"
+        templates = { deck = "deck.j2" }
+        command = "echo 1 > out"
         [[observations]]
         name = "y"
-        output = {{ file = "out" }}
-        data = {{ file = "data" }}
-        noise = {{ std = 1 }}
+        output = { file = "out" }
+        data = { values = [1] }
+        noise = { std = 1 }
         [inversion]
         method = "uki"
         max_iterations = 1
@@ -50,6 +51,7 @@ def large(folder: Path) -> Store:
     campaign = Campaign.create(folder / "large.toml")
     campaign.run()
     store = Store(campaign.directory)
+    widen(store)
     with store.attempts(1)[0][0].log.open("ab") as log:
         log.truncate(1 << 30)
         log.write(b"step 1000, residual 1.0e-06\n" * 10_000)
@@ -59,6 +61,16 @@ def large(folder: Path) -> Store:
         os.link(store.checkpoint(1), store.checkpoint(number))
         store.summary_file(number).write_text(summary.replace('"iteration": 1,', f'"iteration": {number},'))
     return store
+
+
+def widen(store: Store) -> None:
+    """Repeat the one observation in the records, which is far quicker than having the driver read them all."""
+    content = checkpoints.read(store.checkpoint(1), skip=())
+    for key in ("runs/observations", "data/time", "data/values", "data/std", "data/predicted"):
+        content[key] = np.repeat(content[key], OBSERVATIONS, axis=-1)
+    checkpoints.write(store.checkpoint(1), content | {"data/sizes": np.array([OBSERVATIONS])})
+    for member, (attempt, *_) in store.attempts(1).items():
+        np.save(attempt.record("observations.npy"), content["runs/observations"][member])
 
 
 def reopen(store: Store) -> None:

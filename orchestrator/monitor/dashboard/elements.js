@@ -45,4 +45,5 @@ function duration(seconds) {
   const [unit, size] = [["days", 86400], ["h", 3600], ["min", 60]].find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
   return `${Number((seconds / size).toFixed(seconds < 1 ? 2 : seconds < 10 * size ? 1 : 0))} ${unit}`;
 }
+const hours = (value) => (value && value < 0.001 ? "< 0.001" : value.toLocaleString([], { maximumSignificantDigits: 3 }));
 const outcome = (run) => (run.cause ?? run.state).replaceAll("_", " ");

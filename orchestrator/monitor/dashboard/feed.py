@@ -62,7 +62,7 @@ class Feed:
         self._edition = os.urandom(4).hex()
         self._history: list[dict[str, Any]] = []
         self._finished: list[dict[str, Any]] = []
-        self._judged: dict[tuple[int, str], Run] = {}
+        self._seen: dict[tuple[int, str], Run] = {}
         self._stamp: int | None = None
 
     def _catch_up(self) -> None:
@@ -71,19 +71,15 @@ class Feed:
         while summary := durable.read_json(self._store.summary_file(number := len(self._history) + 1)):
             self._finished.append(_brief(number, summary.pop("runs")))
             self._history.append(summary)
-            self._judged.clear()
+            self._seen.clear()
             self._stamp = stamp(self._store, number)
 
     def _open_runs(self, iteration: int) -> list[Run]:
-        """An attempt that has its verdict is not read again."""
-        store, runs = self._store, []
-        folder, job_ids = store.folder(iteration), jobs.job_ids(store, iteration)
+        folder, runs = self._store.folder(iteration), []
         for name in os.listdir(folder) if folder.is_dir() else ():  # noqa: PTH208 (paths would double the cost)
-            run = self._judged.get((iteration, name))
-            if not run and (attempt := Attempt.parse(folder / name)):
-                run = _describe(attempt, job_ids.get(name), {})
-                if run["state"] not in ("pending", "running"):
-                    self._judged[iteration, name] = run
+            run = self._seen.get((iteration, name))
+            if (not run or _may_have_changed(run, f"{folder}/{name}")) and (attempt := Attempt.parse(folder / name)):
+                run = self._seen[iteration, name] = _describe(attempt, None, {})
             runs += [run] if run else []
         return sorted(runs, key=lambda run: (run["member"], run["attempt"]))
 
@@ -98,6 +94,12 @@ def stamp(store: Store, iteration: int) -> int | None:
     with suppress(FileNotFoundError):
         return store.summary_file(iteration).stat().st_mtime_ns
     return None
+
+
+def _may_have_changed(run: Run, directory: str) -> bool:
+    if run["state"] == "pending" and run["staged"]:
+        return any(os.access(f"{directory}/.ukiyo/{name}", os.F_OK) for name in ("started", "verdict.json"))
+    return run["state"] in ("pending", "running")
 
 
 def _brief(iteration: int, runs: list[Run]) -> dict[str, Any]:

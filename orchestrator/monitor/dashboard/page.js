@@ -23,7 +23,7 @@ const drawClock = () => drawTimeline(iterations, latest.state === "running" ? la
 
 function drawHeader({ name, state, driver, converged, method, backend, reason, resume, dask }) {
   const word = driver === "dead" ? "driver dead" : converged ? "converged" : state;
-  const look = { running: "running", finished: "done", paused: "failed" }[state] ?? "cancelled";
+  const look = { running: "running", finished: "done", paused: iterations.length ? "failed" : "cancelled" }[state] ?? "cancelled";
   document.title = `${name}: ${word} · ukiyo`;
   say("name", name);
   say("state", `${MARKS[look]} ${word}`);
@@ -43,14 +43,14 @@ function drawTiles({ state, finished, max_iterations, seconds_left, converged, s
   say("progress", state === "finished" || !max_iterations ? `${finished}` : `${finished} of ${max_iterations}`);
   $("bar").value = state === "finished" ? 1 : finished / (max_iterations || Infinity);
   say("done", done.toLocaleString());
-  say("others", Object.entries(others).filter(([, count]) => count).map(([word, count]) => `${count} ${word}`).join(", ") || "none failed");
+  say("others", Object.entries(others).filter(([, count]) => count).map(([word, count]) => `${count} ${word.replace("failed", count > 1 ? "attempts failed" : "attempt failed")}`).join(", ") || "none failed");
   say("left", state === "finished" ? "None" : seconds_left === null ? "–" : duration(seconds_left));
   say("left-note", {
     finished: converged ? "it has converged" : "it ended without converging",
     running: seconds_left === null ? "known after an iteration" : "if every iteration is needed",
   }[state] ?? "it waits to be resumed");
-  say("spent", digits(spent, 3));
-  say("wasted", wasted ? `${digits(wasted, 2)} wasted (${Math.round((100 * wasted) / spent)}%)` : "none wasted");
+  say("spent", hours(spent));
+  say("wasted", wasted ? `${hours(wasted)} wasted (${digits((100 * wasted) / spent, 2)}%)` : "none wasted");
 }
 
 function drawFailures() {

@@ -45,7 +45,7 @@ function facts(run) {
     ["Queue wait", duration(run.queue_wait)],
     ["Started", run.started && new Date(1000 * run.started).toLocaleString()],
     ["Run time", run.started && run.ended && duration(run.ended - run.started)],
-    ["Core-hours", digits(run.core_hours, 3)],
+    ["Core-hours", hours(run.core_hours)],
     ["Directory", run.directory],
   ].filter(([, value]) => value);
 }

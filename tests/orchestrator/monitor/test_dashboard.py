@@ -52,7 +52,7 @@ def watching(url):
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-        page.goto(url.geturl())
+        assert "default-src 'none'" in page.goto(url.geturl()).headers["content-security-policy"]
         yield page
         assert not errors
         assert hosts == {url.netloc}
@@ -126,6 +126,18 @@ def test_finished_iterations_are_sent_once_unless_they_change(copy):
     assert feed.refresh(2, first["edition"])["iterations"] == []
     copy.summary_file(2).unlink()
     assert feed.refresh(2, first["edition"])["iterations"] == first["iterations"]
+
+
+def test_a_pending_run_is_seen_to_start_and_to_end(copy, tmp_path):
+    copy.summary_file(2).unlink()
+    attempt, feed, states = copy.attempts(2)[0][0], Feed(copy, lambda _: False), []
+    for name in ("started", "verdict.json"):
+        attempt.record(name).rename(tmp_path / name)
+    for name in (None, "started", "verdict.json"):
+        if name:
+            (tmp_path / name).rename(attempt.record(name))
+        states.append(feed.refresh(0, "")["iterations"][1]["runs"][0]["state"])
+    assert states == ["pending", "running", "done"]
 
 
 def test_slurm_is_not_asked_at_every_refresh(copy):
