@@ -21,7 +21,7 @@ def fingerprint(setup: Setup) -> dict[str, str]:
     config, files = setup.config, setup.files
     settings = {
         "the order of the parameters": list(setup.parameters),
-        "the order of the observations": [observation.name for observation in config.observations],
+        "the order of the observations": [measured.name for measured in setup.measurements],
         "model": config.model.model_dump(exclude={"templates", "copied", "link"}, exclude_defaults=True),
         "inversion": config.inversion.model_dump(exclude={"max_iterations", "tolerance"}, exclude_defaults=True),
     } | config.model_dump(exclude={"name", "model", "observations", "inversion", "execution"}, exclude_defaults=True)
@@ -38,8 +38,8 @@ def fingerprint(setup: Setup) -> dict[str, str]:
     for name, source in config.model.link.items():
         items[f"the linked {name}"] = _digest(*_contents(files.path(source), whole=False))
 
-    for observation, measured in zip(config.observations, setup.measurements, strict=True):
-        items |= _flatten(f"observations.{measured.name}.output", observation.output.model_dump(exclude_defaults=True))
+    for measured in setup.measurements:
+        items |= _flatten(f"observations.{measured.name}.output", measured.output.model_dump(exclude_defaults=True))
         items[f"the data of {measured.name}"] = _digest(_bytes(measured.time), _bytes(measured.values))
         # Rounded, because a relative noise level is computed, and machines may differ in the last bit.
         items[f"the noise of {measured.name}"] = _digest(measured.noise.astype("<f4").tobytes())

@@ -17,7 +17,7 @@ from ..inversion.noise import Noise
 from ..inversion.problem import Problem
 from ..inversion.state import Settings
 from ..inversion.stepper import Inversion, begin
-from ..observations.measured import Measured, Observed, measure
+from ..observations.measured import Measured, Observed, measure_all
 from ..observations.predicted import observe
 
 
@@ -61,8 +61,7 @@ class Setup:
 
     @cached_property
     def measurements(self) -> list[Measured]:
-        entries = enumerate(self.config.observations, 1)
-        return [measure(entry, self.files, f"observations[{number}]") for number, entry in entries]
+        return measure_all(self.config.observations, self.files)
 
     @cached_property
     def problem(self) -> Problem:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..errors import UkiyoError
-from . import dashboard, inspecting, preparing, reporting, running, sandbox
+from . import dashboard, inspecting, preparing, reading, reporting, running, sandbox
 
 
 class _Commands(click.Group):
@@ -35,6 +35,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         *preparing.COMMANDS,
+        *reading.COMMANDS,
         *running.COMMANDS,
         *inspecting.COMMANDS,
         *dashboard.COMMANDS,

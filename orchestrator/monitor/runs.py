@@ -15,13 +15,13 @@ def describe_iteration(store: Store, iteration: int) -> list[Run]:
     job_ids = jobs.job_ids(store, iteration)
     queue = durable.read_json(jobs.queue_file(store)) or {}
     return [
-        _describe(attempt, job_ids.get(attempt.directory.name), queue)
+        describe_attempt(attempt, job_ids.get(attempt.directory.name), queue)
         for _, attempts in sorted(store.attempts(iteration).items())
         for attempt in attempts
     ]
 
 
-def _describe(attempt: Attempt, job_id: str | None, queue: dict[str, list[str]]) -> Run:
+def describe_attempt(attempt: Attempt, job_id: str | None, queue: dict[str, list[str]]) -> Run:
     # Read newest first, so that a record that appears meanwhile cannot contradict an older one.
     verdict, outcome, claim, request = (
         attempt.verdict(),

@@ -32,7 +32,7 @@ def status(store: Store, chain_broken: bool = False) -> Status:
     for run in runs:
         run["directory"] = f"{store.root}/{run['directory']}"
 
-    idle, standing = jobs.idle_core_hours(store), _standing(state, driver, chain_broken)
+    idle, standing = jobs.idle_core_hours(store), standing_of(state, driver, chain_broken)
     return {
         "name": state.get("name", store.root.name),
         "directory": str(store.root),
@@ -61,7 +61,7 @@ def time_left(history: list[dict[str, Any]], state: dict[str, Any], now: float) 
     return float(max(0.0, remaining * each - min(now - recent[-1]["time"], each)))
 
 
-def _standing(state: dict[str, Any], driver: dict[str, Any] | None, chain_broken: bool) -> dict[str, str | None]:
+def standing_of(state: dict[str, Any], driver: dict[str, Any] | None, chain_broken: bool) -> dict[str, str | None]:
     recorded = state.get("state", "running")
     if driver and recorded != "finished":
         return {"state": "running", "reason": "", "driver": f"process {driver['pid']} on {driver['host']}"}

@@ -29,6 +29,10 @@ class Measured(Observed):
     noise: Array  # (n,) stds, or an (n, n) covariance
 
 
+def measure_all(observations: list[Observation], files: Files) -> list[Measured]:
+    return [measure(entry, files, f"observations[{number}]") for number, entry in enumerate(observations, 1)]
+
+
 def measure(observation: Observation, files: Files, key: str) -> Measured:
     """`key` is the observation's place in the campaign file."""
     data, stds = observation.data, None

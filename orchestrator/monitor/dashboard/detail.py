@@ -8,7 +8,7 @@ from ...store import durable, jobs
 from ...store.attempts import Attempt, printable, tail
 from ...store.directory import Store
 from .. import logs
-from ..runs import Run, _describe
+from ..runs import Run, describe_attempt
 
 _DECK_BYTES, _MOST_DECKS, _LOG_LINES = 1 << 16, 20, 200
 
@@ -20,7 +20,7 @@ def detail(store: Store, iteration: int, member: int, number: int | None) -> dic
     if not attempts:
         return None
     job_ids, queue = jobs.job_ids(store, iteration), durable.read_json(jobs.queue_file(store)) or {}
-    runs = [_describe(attempt, job_ids.get(attempt.directory.name), queue) for attempt in attempts]
+    runs = [describe_attempt(attempt, job_ids.get(attempt.directory.name), queue) for attempt in attempts]
     numbers = [attempt.number for attempt in attempts]
     index = numbers.index(number) if number in numbers else _most_telling(runs)
     attempt = attempts[index]

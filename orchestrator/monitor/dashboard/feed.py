@@ -11,8 +11,8 @@ from typing import Any
 from ...store import durable, jobs, lease
 from ...store.attempts import Attempt
 from ...store.directory import Store
-from ..runs import Run, _describe
-from ..status import _standing, time_left
+from ..runs import Run, describe_attempt
+from ..status import standing_of, time_left
 
 _ASK_SLURM_EVERY = 30.0  # seconds
 _SHOWN = ("member", "attempt", "state", "cause", "staged", "started", "ended")
@@ -28,7 +28,7 @@ class Feed:
         """For a page that has `have` finished iterations. The edition changes if those no longer hold."""
         store, broken = self._store, self.chain_broken()
         driver, state = lease.holder(store.root), store.state()
-        standing = _standing(state, driver or lease.holder(store.root), broken)
+        standing = standing_of(state, driver or lease.holder(store.root), broken)
         with self._lock:
             self._catch_up()
             history, last = self._history, store.last_iteration()
@@ -79,7 +79,7 @@ class Feed:
         for name in os.listdir(folder) if folder.is_dir() else ():  # noqa: PTH208 (paths would double the cost)
             run = self._seen.get((iteration, name))
             if (not run or _may_have_changed(run, f"{folder}/{name}")) and (attempt := Attempt.parse(folder / name)):
-                run = self._seen[iteration, name] = _describe(attempt, None, {})
+                run = self._seen[iteration, name] = describe_attempt(attempt, None, {})
             runs += [run] if run else []
         return sorted(runs, key=lambda run: (run["member"], run["attempt"]))
 
