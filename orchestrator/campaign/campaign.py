@@ -191,5 +191,5 @@ def _settings(setup: Setup, store: Store) -> dict[str, Any]:
         "decks": list(config.model.templates),
         "backend_in_file": setup.backend_in_file,
         "origin": ways_to(file, store.root),
-        **config.inversion.model_dump(include={"method", "max_iterations", "tolerance"}),
+        **config.inversion.model_dump(include={"method", "max_iterations", "tolerance", "keep_prior"}),
     }

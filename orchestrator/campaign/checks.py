@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 from ..backends.launch import PLACEHOLDER, SCRIPTS, launch_line, ranks_per_run
-from ..decks.render import placeholder
 from ..errors import InputError
 from ..store.attempts import Limits
 from .setup import Setup
@@ -49,14 +48,20 @@ def _check_decks(setup: Setup) -> Iterator[str]:
         inside = (min(max(value, parameter.lower), parameter.upper) for value in values)
         return any(render(start | {name: value}) != decks for value in inside)
 
-    for name in setup.parameters:
+    for name in setup.config.parameters:
         if changes_a_deck(name, _FINEST) and changes_a_deck(name, -_FINEST):
             continue
         if changes_a_deck(name, 1, -1, 1e3, -1e3, 1e9):
             yield f"parameters.{name} can change a little without changing any deck; write it with more digits"
         else:
-            cure = f"put {placeholder(name)} in a template, or remove it"
+            cure = f"put {setup.decks.placeholder(name)} in a template, or remove it"
             unused.append(setup.files.error(f"parameters.{name}", f"is used by no deck; {cure}"))
+    for field in setup.fields:
+        if not any(changes_a_deck(name, 1, -1, 3, -3) for name in field.parameters):
+            cure = f"put {setup.decks.placeholder(field.name).replace(field.name, f'{field.name}[0]')} in a template"
+            unused.append(setup.files.error(f"fields.{field.name}", f"is used by no deck; {cure}, or remove it"))
+        elif not any(changes_a_deck(name, _FINEST) for name in field.parameters):
+            yield f"fields.{field.name} can change a little without changing any deck; write it with more digits"
     if unused:
         raise InputError("\n".join(map(str, unused)))
 

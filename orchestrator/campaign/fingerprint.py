@@ -22,10 +22,15 @@ def fingerprint(setup: Setup) -> dict[str, str]:
     settings = {
         "the order of the parameters": list(setup.parameters),
         "the order of the observations": [measured.name for measured in setup.measurements],
-        "model": config.model.model_dump(exclude={"templates", "copied", "link"}, exclude_defaults=True),
+        "model": config.model.model_dump(exclude={"templates", "tables", "copied", "link"}, exclude_defaults=True),
         "inversion": config.inversion.model_dump(exclude={"max_iterations", "tolerance"}, exclude_defaults=True),
-    } | config.model_dump(exclude={"name", "model", "observations", "inversion", "execution"}, exclude_defaults=True)
+        "fields": {name: f.model_dump(exclude={"points"}, exclude_defaults=True) for name, f in config.fields.items()},
+    } | config.model_dump(include={"parameters"}, exclude_defaults=True)
     items = dict(_flatten("", settings))
+    for field in setup.fields:
+        items[f"the list of points of {field.name}"] = _digest(*map(_bytes, field.points.T))
+    for name, rows in setup.decks.tables.items():
+        items[f"the table {name}"] = _digest(json.dumps([[(key, row[key]) for key in row] for row in rows]).encode())
 
     setup.decks.render(setup.start)
     sources = setup.decks.sources

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Paused
-from ..inversion.stepper import Inversion, restore, state_of
+from ..inversion.stepper import Inversion, cautioned, restore, state_of
 from ..monitor.runs import describe_iteration
 from ..store import checkpoints, durable
 from ..store.directory import Store
 from ..store.members import Members
 from . import verdicts
+from .rounding import rounding_warnings
 from .setup import Setup
 
 log = logging.getLogger("ukiyo")
@@ -59,7 +60,11 @@ def recall(store: Store, setup: Setup, mend: bool) -> Inversion:
             except (_NotRecorded, Paused):
                 log.warning(f"the run records of iteration {number} are incomplete; the missing runs are needed")
                 break
-            inversion = save(store, setup, iterated) if mend else iterated.inversion
+            inversion = (
+                save(store, setup, iterated)
+                if mend
+                else cautioned(iterated.inversion, rounding_warnings(setup, iterated.points))
+            )
         else:
             behind = number
             if mend and not durable.read_json(store.summary_file(number)):
@@ -69,11 +74,13 @@ def recall(store: Store, setup: Setup, mend: bool) -> Inversion:
 
 def save(store: Store, setup: Setup, iterated: Iterated) -> Inversion:
     """Returns the inversion as it reads back: going on from here is then the same as resuming from here."""
-    inversion, problem, measurements = iterated.inversion, setup.problem, setup.measurements
+    cautions = rounding_warnings(setup, iterated.points)
+    inversion, problem, measurements = cautioned(iterated.inversion, cautions), setup.problem, setup.measurements
     result, state = inversion.result, state_of(inversion)
     times = [np.full(len(m.values), np.nan) if m.time is None else m.time for m in measurements]
     content = {
-        **{f"posterior/{name}": value for name, value in vars(result).items()},
+        **{f"posterior/{name}": value for name, value in vars(result).items() if name != "fields"},
+        "posterior/cautions": cautions,
         "posterior/misfits": np.array(inversion.misfits),
         "posterior/bounds": np.array([problem.bounds.lower, problem.bounds.upper, problem.bounds.scale]),
         "runs/parameters": iterated.points,
@@ -86,15 +93,18 @@ def save(store: Store, setup: Setup, iterated: Iterated) -> Inversion:
         "data/predicted": problem.data + problem.noise.colour(state.residual[: len(problem.data)]),
         **{f"state/{name}": value for name, value in vars(state).items()},
     }
+    for index, (name, field) in enumerate(result.fields.items()):
+        content |= {f"fields/{index}/{key}": value for key, value in {"name": name, **vars(field)}.items()}
     checkpoints.write(store.checkpoint(inversion.iteration), content)
     _summarise(store, inversion)
     return load(store, setup, inversion.iteration)
 
 
 def load(store: Store, setup: Setup, iteration: int) -> Inversion:
-    content = checkpoints.read(store.checkpoint(iteration), skip=("runs", "data"))
+    content = checkpoints.read(store.checkpoint(iteration), skip=("runs", "data", "fields"))
     fields = {key.removeprefix("state/"): value for key, value in content.items() if key.startswith("state/")}
-    return restore(setup.inversion, fields, content["posterior/runs"], content["posterior/misfits"].tolist())
+    inversion = restore(setup.inversion, fields, content["posterior/runs"], content["posterior/misfits"].tolist())
+    return cautioned(inversion, content.get("posterior/cautions", ()))
 
 
 def _summarise(store: Store, inversion: Inversion) -> None:

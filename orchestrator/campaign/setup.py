@@ -11,8 +11,10 @@ from ..backends.slurm.script import Scripts
 from ..config.execution import BACKENDS
 from ..config.files import Files
 from ..config.load import load
+from ..decks.fields import build_field
 from ..decks.render import Decks
 from ..errors import InputError, suggest
+from ..inversion.fields import Field
 from ..inversion.noise import Noise
 from ..inversion.problem import Problem
 from ..inversion.state import Settings
@@ -32,7 +34,7 @@ class Setup:
             if backend not in BACKENDS:
                 raise InputError(f"there is no backend {backend!r}; {suggest(backend, BACKENDS)}")
             self.change_execution(backend=backend)
-        self.parameters = self.config.parameters
+        self.parameters = self.config.unknowns
 
     def change_execution(self, **changes: object) -> None:
         execution = self.config.execution.model_copy(update=changes)
@@ -53,7 +55,11 @@ class Setup:
         for key, placed in (("copy", model.copied), ("link", model.link)):
             for source in placed.values():
                 self.files.find(source, f"model.{key}", folder=True)
-        return Decks(self.config, self.files)
+        return Decks(self.config, self.files, self.fields)
+
+    @cached_property
+    def fields(self) -> tuple[Field, ...]:
+        return tuple(build_field(name, spec, self.files) for name, spec in self.config.fields.items())
 
     @cached_property
     def scripts(self) -> Scripts:
@@ -80,7 +86,7 @@ class Setup:
     @cached_property
     def inversion(self) -> Inversion:
         """At its start."""
-        return begin(self.problem, Settings(**self.config.inversion.model_dump(exclude={"keep_prior"})))
+        return begin(self.problem, Settings(**self.config.inversion.model_dump(exclude={"keep_prior"})), self.fields)
 
     @property
     def start(self) -> dict[str, float]:

@@ -14,7 +14,10 @@ from ..store.directory import Store
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from ..inversion.fields import FieldEstimate
     from ..inversion.stepper import Result
+
+_MOST_POINTS = 40
 
 
 def show(*parts: "RenderableType") -> None:
@@ -27,15 +30,33 @@ def show(*parts: "RenderableType") -> None:
 
 def show_result(result: "Result", as_json: bool) -> None:
     if as_json:
-        print(json.dumps(vars(result) | {"std": result.std}, default=lambda array: array.tolist()))
+        fields = {name: vars(field) for name, field in result.fields.items()}
+        print(json.dumps(vars(result) | {"std": result.std, "fields": fields}, default=lambda array: array.tolist()))
         return
     from ..monitor.terminal import posterior
 
     ending = "Converged" if result.converged else "Not converged"
     show(posterior(result.parameters, result.mean, result.std, result.interval.tolist()))
+    for name, field in result.fields.items():
+        show("", _field_table(name, field))
     print(f"\n{ending} after {result.iterations} iterations and {result.runs} runs.")
     for warning in result.warnings:
         print(f"warning: {warning}")
+
+
+def _field_table(name: str, field: "FieldEstimate") -> "RenderableType":
+    from rich.table import Column, Table
+
+    count = len(field.mean)
+    columns = (Column(heading, justify="right") for heading in ("mean", "2-sigma band"))
+    table = Table(f"{name} at", *columns, box=None, pad_edge=False, header_style="bold")
+    shown = range(0, count, -(-count // _MOST_POINTS))
+    for i in shown:
+        point = ", ".join(f"{x:g}" for x in field.points.reshape(count, -1)[i])
+        table.add_row(point, f"{field.mean[i]:.6g}", f"[{field.lower[i]:.5g}, {field.upper[i]:.5g}]")
+    if len(shown) < count:
+        table.caption = f"{len(shown)} of {count:,} points; --json has all"
+    return table
 
 
 class _Lines(logging.Handler):

@@ -26,6 +26,7 @@ _KINDS = {
 _SHAPES = {
     r"parameters(\.[^.]+)?": "[parameters.NAME], with mean = ... and std = ... below it",
     r"model\.templates(\..+)?": 'templates = { "deck.in" = "deck.in.j2" }, with both names in quotes',
+    r"fields(\.[^.]+)?": "[fields.NAME], with modes = ... and points = ... below it",
     r"observations": "[[observations]], in double brackets",
     r"observations\[\d+]\.(output|data)": '{ file = "...", time = "t", value = "u" }',
     r"observations\[\d+]\.noise": "noise = { std = ... }",
@@ -110,6 +111,8 @@ def _complaint(error: ErrorDetails) -> str:
             return f"must be positive, got {value!r}"
         case "greater_than_equal":
             return f"must be at least {context['ge']}, got {value!r}"
+        case "less_than_equal":
+            return f"must be at most {context['le']}, got {value!r}"
         case "literal_error":
             return f"cannot be {value!r}; " + suggest(str(value), re.findall(r"'(.*?)'", context["expected"]))
     return f"is wrong: {error['msg'].lower()}, got {value!r}"

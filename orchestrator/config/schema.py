@@ -1,6 +1,8 @@
 """The campaign file, as typed and checked records."""
 
+import keyword
 import math
+import re
 from collections import Counter
 from itertools import product
 from pathlib import PurePosixPath
@@ -9,6 +11,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from .execution import Execution
+from .fields import RandomField, coefficients, require_inside
 from .observations import Observation
 from .values import Count, Line, Positive, RunPath, Shell, Table, listed
 
@@ -21,11 +24,7 @@ class Parameter(Table):
 
     @model_validator(mode="after")
     def _starts_inside_its_bounds(self) -> Self:
-        if not self.lower < self.mean < self.upper:
-            raise ValueError(
-                f"must have its mean ({self.mean}) strictly between lower ({self.lower}) "
-                f"and upper ({self.upper}); move the mean or the bound"
-            )
+        require_inside(self.mean, self.lower, self.upper)
         return self
 
     @model_validator(mode="after")
@@ -59,8 +58,23 @@ class Program(Table):
     ranks: Count = 1
 
 
+class Delimiters(Table):
+    variable: list[Line] = Field(default_factory=lambda: ["{{", "}}"])
+    block: list[Line] = Field(default_factory=lambda: ["{%", "%}"])
+    comment: list[Line] = Field(default_factory=lambda: ["{#", "#}"])
+
+    @model_validator(mode="after")
+    def _can_be_told_apart(self) -> Self:
+        pairs = (self.variable, self.block, self.comment)
+        if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+            raise ValueError('needs pairs such as ["<<", ">>"], and each must open differently')
+        return self
+
+
 class Model(Table):
     templates: dict[RunPath, Line] = Field(min_length=1)
+    tables: dict[Line, Line] = Field(default_factory=dict)
+    delimiters: Delimiters = Field(default_factory=Delimiters)
     command: Shell = ""
     programs: list[Program] = Field(default_factory=list)
     copied: Placed = Field(default_factory=dict, alias="copy")
@@ -104,11 +118,37 @@ class Inversion(Table):
 
 class Config(Table):
     name: Line = "campaign"
-    parameters: dict[Line, Parameter] = Field(min_length=1)
+    parameters: dict[Line, Parameter] = Field(default_factory=dict)
+    fields: dict[Line, RandomField] = Field(default_factory=dict)
     model: Model
     observations: list[Observation] = Field(min_length=1)
     inversion: Inversion = Field(default_factory=Inversion)
     execution: Execution = Field(default_factory=Execution)
+
+    @property
+    def unknowns(self) -> dict[str, Parameter]:
+        """[parameters], and then the coefficients of each field."""
+        modes = (mode for name, field in self.fields.items() for mode in coefficients(name, field))
+        return self.parameters | dict.fromkeys(modes, Parameter(mean=0.0, std=1.0))
+
+    @model_validator(mode="after")
+    def _has_an_unknown(self) -> Self:
+        if not self.parameters and not self.fields:
+            raise ValueError("has no parameters; add [parameters.NAME] with a mean and a std, or [fields.NAME]")
+        return self
+
+    @model_validator(mode="after")
+    def _gives_templates_each_name_once(self) -> Self:
+        names = [*self.parameters, *self.fields, *self.model.tables]
+        for name in names[len(self.parameters) :]:
+            if not name.isidentifier() or keyword.iskeyword(name) or name == "parameters":
+                raise ValueError(f"has a field or table {name!r}, which templates cannot name; use a plain word")
+            if names.count(name) > 1:
+                raise ValueError(f"uses {name!r} for more than one parameter, field or table; rename one")
+        for field, name in product(self.fields, names):
+            if re.fullmatch(rf"{field}_\d+", name):
+                raise ValueError(f"uses {name!r}, a name kept for the coefficients of fields.{field}; rename it")
+        return self
 
     @model_validator(mode="after")
     def _names_each_observation_once(self) -> Self:

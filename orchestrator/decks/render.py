@@ -1,9 +1,10 @@
 """Strict Jinja decks: an unknown name is an error, and numbers keep every digit."""
 
+import hashlib
 import math
 import re
 import traceback
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import jinja2
 from jinja2 import meta, nodes
@@ -11,50 +12,79 @@ from jinja2 import meta, nodes
 from ..config.files import Files
 from ..config.schema import Config
 from ..errors import InputError, suggest
-from ..text import decode, encoding_of
+from ..inversion.fields import Field
+from ..text import encoding_of
+from .fit import fit
+from .line_ends import KeepLineEnds
+from .tables import read_rows
 
 _MATH = {name: getattr(math, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "pi")}
-
-
-def placeholder(name: str) -> str:
-    """How a template asks for a parameter."""
-    return f"{{{{ {name} }}}}" if name.isidentifier() else f"{{{{ parameters[{name!r}] }}}}"
+_REMEMBERED = 10_000  # digests of decks
 
 
 class Decks:
     """The compiled templates of a campaign."""
 
-    def __init__(self, config: Config, files: Files) -> None:
-        self._files = files
+    def __init__(self, config: Config, files: Files, fields: Sequence[Field]) -> None:
+        self._files, self._fields = files, fields
+        self._delimiters = marks = config.model.delimiters
+        self._digests: dict[tuple[float, ...], bytes] = {}
+        self.tables = {
+            name: read_rows(files.find(source, f"model.tables.{name}")) for name, source in config.model.tables.items()
+        }
+        self._names = [*config.parameters, *config.fields, *self.tables, *config.unknowns]
         self._templates = config.model.templates
         self.sources: dict[str, bytes] = {}  # every template read so far, included ones too
         self._environment = jinja2.Environment(
+            block_start_string=marks.block[0],
+            block_end_string=marks.block[1],
+            variable_start_string=marks.variable[0],
+            variable_end_string=marks.variable[1],
+            comment_start_string=marks.comment[0],
+            comment_end_string=marks.comment[1],
+            extensions=[KeepLineEnds],
             loader=jinja2.FunctionLoader(self._load),
             undefined=jinja2.StrictUndefined,
             keep_trailing_newline=True,
             cache_size=-1,
         )
         self._environment.globals.update(_MATH)
+        self._environment.filters["fit"] = fit
         for deck, source in self._templates.items():
             files.find(source, f"model.templates.{deck}")
-        self._require_known_names(list(config.parameters))
+        self._require_known_names()
 
     def render(self, values: Mapping[str, float]) -> dict[str, bytes]:
         """The content of each deck, by its name in the run directory."""
-        return {deck: self._render(source, values) for deck, source in self._templates.items()}
+        fields = {f.name: f.values([values[name] for name in f.parameters]).tolist() for f in self._fields}
+        context = {"parameters": values, **values, **fields, **self.tables}
+        decks = {deck: self._render(source, context) for deck, source in self._templates.items()}
+        if len(self._digests) > _REMEMBERED:
+            self._digests = {}
+        self._digests[*values.values()] = _digest(decks)
+        return decks
 
-    def _require_known_names(self, parameters: list[str]) -> None:
+    def digest(self, values: Mapping[str, float]) -> bytes:
+        """Equal for equal decks. Those that were rendered lately are not rendered again."""
+        return self._digests.get((*values.values(),)) or _digest(self.render(values))
+
+    def placeholder(self, name: str) -> str:
+        """How a template asks for a parameter."""
+        start, end = self._delimiters.variable
+        return f"{start} {name if name.isidentifier() else f'parameters[{name!r}]'} {end}"
+
+    def _require_known_names(self) -> None:
         """Rendering finds a misspelt name only in the branches that it takes, which may be hours into a campaign."""
         trees: dict[str, nodes.Template] = {}
         for source in self._templates.values():
             self._parse(source, trees)
-        known = {"parameters", *parameters, *(name for tree in trees.values() for name in _defined(tree))}
+        known = {"parameters", *self._names, *(name for tree in trees.values() for name in _defined(tree))}
         mistakes = []
         for source, tree in trees.items():
             unknown = meta.find_undeclared_variables(tree) - known
             lines = {node.name: node.lineno for node in [*tree.find_all(nodes.Name)][::-1] if node.name in unknown}
             for name in sorted(lines, key=lines.__getitem__):
-                mistakes.append(f"{self._files.path(source)}, line {lines[name]}: {_unknown(name, parameters)}")
+                mistakes.append(f"{self._files.path(source)}, line {lines[name]}: {self._unknown(name)}")
         if mistakes:
             raise InputError("\n".join(mistakes))
 
@@ -63,7 +93,7 @@ class Decks:
         try:
             self._environment.get_template(source)
         except jinja2.TemplateSyntaxError as error:
-            raise InputError(f"{self._files.path(source)}, line {error.lineno}: {_explain(error, ())}") from None
+            raise InputError(f"{self._files.path(source)}, line {error.lineno}: {self._explain(error)}") from None
         trees[source] = self._environment.parse(_text(self.sources[source]))
         for name in meta.find_referenced_templates(trees[source]):
             if name and name not in trees:
@@ -74,23 +104,50 @@ class Decks:
         self.sources[name] = self._files.find(name, "model.templates").read_bytes()
         return _text(self.sources[name]), name, None
 
-    def _render(self, source: str, values: Mapping[str, float]) -> bytes:
+    def _render(self, source: str, context: Mapping[str, object]) -> bytes:
         try:
-            text = self._environment.get_template(source).render({"parameters": values, **values})
+            text = self._environment.get_template(source).render(context)
         except (InputError, OSError):
             raise
         except Exception as error:  # a template is a program, and can raise anything
             frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in self.sources]
             place = f"{self._files.path(frames[-1].filename)}, line {frames[-1].lineno}" if frames else source
-            raise InputError(f"{place}: {_explain(error, values)}") from None
+            raise InputError(f"{place}: {self._explain(error)}") from None
         return text.encode("utf-8", "surrogateescape")
+
+    def _unknown(self, name: str) -> str:
+        for known in self._names:
+            if name != known and name in re.split(r"\W+", known):
+                return f"{name!r} is not a parameter; for {known!r}, write {self.placeholder(known)}"
+        return f"{name!r} is not a parameter; {suggest(name, self._names)}"
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, jinja2.TemplateSyntaxError):
+            start, end = self._delimiters.block
+            return (
+                f"{str(error.message).rstrip('.')}; mend the placeholder, put literal text inside "
+                f"{start} raw {end} ... {start} endraw {end}, or change model.delimiters"
+            )
+        if not isinstance(error, jinja2.UndefinedError):
+            return f"{error}; mend the expression, or bound the parameters to where it holds"
+        if "has no element" in str(error):
+            return f"{error}; count from 0, and give a field a point for each value that is asked of it"
+        name = (re.findall(r"'(.*?)'", str(error)) or [""])[-1]
+        if "Row object" in str(error):
+            columns = (column for rows in self.tables.values() for column in rows[0])
+            return f"{name!r} is not a column of that table; {suggest(name, columns)}"
+        return self._unknown(name)
+
+
+def _digest(decks: Mapping[str, bytes]) -> bytes:
+    return b"".join(hashlib.sha256(deck).digest() for deck in decks.values())
 
 
 def _text(content: bytes) -> str:
     """Bytes in a legacy code page reach the deck as they are. UTF-16 and byte-order marks, which solvers refuse, go."""
-    return (
-        content.decode("utf-8", "surrogateescape") if encoding_of(content) in ("utf-8", "cp1252") else decode(content)
-    )
+    if (encoding := encoding_of(content)) in ("utf-8", "utf-8-sig", "cp1252"):
+        return content.decode("utf-8-sig", "surrogateescape")
+    return content.decode(encoding, "replace")
 
 
 def _defined(tree: nodes.Template) -> Iterator[str]:
@@ -103,19 +160,3 @@ def _defined(tree: nodes.Template) -> Iterator[str]:
     for test in tree.find_all(nodes.Test):
         if test.name in ("defined", "undefined") and isinstance(test.node, nodes.Name):
             yield test.node.name
-
-
-def _unknown(name: str, parameters: Collection[str]) -> str:
-    for parameter in parameters:
-        if name != parameter and name in re.split(r"\W+", parameter):
-            return f"{name!r} is not a parameter; for {parameter!r}, write {placeholder(parameter)}"
-    return f"{name!r} is not a parameter; {suggest(name, parameters)}"
-
-
-def _explain(error: Exception, parameters: Collection[str]) -> str:
-    if isinstance(error, jinja2.UndefinedError) and (names := re.findall(r"'(.*?)'", str(error))):
-        return _unknown(names[-1], parameters)
-    if isinstance(error, jinja2.TemplateSyntaxError):
-        complaint = str(error.message).rstrip(".")
-        return f"{complaint}; mend the placeholder, or put literal braces inside {{% raw %}} ... {{% endraw %}}"
-    return f"{error}; mend the expression, or bound the parameters to where it holds"

@@ -5,19 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from .algebra import compress, lower_factor
+from .fields import Field
 from .problem import Problem
 from .state import State
 
 
-def diagnose(problem: Problem, state: State, misfits: Sequence[float]) -> tuple[str, ...]:
+def diagnose(problem: Problem, state: State, misfits: Sequence[float], fields: Sequence[Field] = ()) -> tuple[str, ...]:
     if state.iteration == 0:
         return ()
     bounds, open_ended = problem.bounds, uninformed(problem, state)
     flattened = bounds.slope(state.mean) < 0.1 * bounds.slope(problem.mean)
     confined = np.linalg.norm(state.factor, axis=1) > 0.99 * bounds.widest(state.mean)
     pressed = np.where(open_ended, flattened, confined)
+    idle = _idle(problem, state, fields) & ~pressed
     warnings = []
-    if names := ", ".join(np.array(problem.names)[open_ended & ~pressed]):
+    if names := ", ".join(np.array(problem.names)[idle]):
+        warnings.append(
+            f"the data do not inform {names}: changing {'them' if idle.sum() > 1 else 'it'} moves no observation. "
+            "Check that the solver uses the value, and that its output has enough digits"
+        )
+    if names := ", ".join(np.array(problem.names)[open_ended & ~pressed & ~idle]):
         warnings.append(
             f"the data do not inform {names}, alone or in some combination, so the spread will keep growing. "
             "Fix a parameter, add data, widen a starting std that is far too small, or set keep_prior = true"
@@ -33,6 +40,17 @@ def diagnose(problem: Problem, state: State, misfits: Sequence[float]) -> tuple[
             "Start nearer the answer or with smaller stds, or add bounds"
         )
     return tuple(warnings)
+
+
+def _idle(problem: Problem, state: State, fields: Sequence[Field]) -> np.ndarray:
+    """(N,) flags: the parameters whose slope is round-off. Under a prior, a field may have some such modes."""
+    slopes = state.jacobian[:, : len(problem.data)]
+    response = np.sqrt(np.einsum("nm,nm->n", slopes, slopes)) * np.linalg.norm(state.factor, axis=1)
+    idle = response <= 1e-10 * min(response.max(), 1.0)
+    for field in fields if problem.keep_prior else ():
+        modes = np.isin(problem.names, field.parameters)
+        idle[modes] = idle[modes].all()
+    return np.asarray(idle)
 
 
 def uninformed(problem: Problem, state: State) -> np.ndarray:

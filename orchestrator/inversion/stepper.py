@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -16,6 +16,7 @@ from ..errors import InputError, Paused, suggest
 from . import uki
 from .algebra import narrow
 from .diagnostics import diagnose
+from .fields import Field, FieldEstimate
 from .noise import Noise
 from .problem import Problem, matrix, numbers, vector
 from .state import Settings, State, change_in_stds
@@ -39,6 +40,7 @@ class Result:
     runs: int
     converged: bool
     warnings: tuple[str, ...]
+    fields: dict[str, FieldEstimate] = field(default_factory=dict)  # those of a campaign file, by name
 
     @property
     def std(self) -> Array:
@@ -58,6 +60,8 @@ class Inversion:
     _state: State
     _runs: int = 0
     misfits: tuple[float, ...] = ()  # half the squared whitened residual, at each iteration's centre
+    _fields: tuple[Field, ...] = ()
+    _cautions: tuple[str, ...] = ()  # what the caller saw in the last iteration
 
     @classmethod
     def start(
@@ -145,7 +149,8 @@ class Inversion:
             iterations=self.iteration,
             runs=self._runs,
             converged=self.converged,
-            warnings=diagnose(self._problem, state, self.misfits),
+            warnings=(*self._cautions, *diagnose(self._problem, state, self.misfits, self._fields)),
+            fields={f.name: f.estimate(self._problem.names, state.mean, state.factor) for f in self._fields},
         )
 
     def _advanced(self, residuals: Array) -> State:
@@ -169,14 +174,20 @@ class Inversion:
         return METHODS[self._settings.method]
 
 
-def begin(problem: Problem, settings: Settings) -> Inversion:
+def begin(problem: Problem, settings: Settings, fields: tuple[Field, ...] = ()) -> Inversion:
     if settings.method not in METHODS:
         raise InputError(f"there is no method {settings.method!r}; {suggest(str(settings.method), METHODS)}")
     if not isinstance(settings.max_iterations, Integral) or settings.max_iterations < 1:
         raise InputError(f"max_iterations must be a whole number, 1 or more, got {settings.max_iterations!r}")
     if not isinstance(settings.tolerance, Real) or not 0 <= settings.tolerance < np.inf:
         raise InputError(f"tolerance must be a finite number, 0 or more, got {settings.tolerance!r}")
-    return Inversion(problem, settings, METHODS[settings.method].start(problem.mean, problem.factor, settings))
+    state = METHODS[settings.method].start(problem.mean, problem.factor, settings)
+    return Inversion(problem, settings, state, _fields=fields)
+
+
+def cautioned(inversion: Inversion, warnings: tuple[str, ...]) -> Inversion:
+    """With warnings that only the caller can know of, for its result."""
+    return replace(inversion, _cautions=warnings)
 
 
 def state_of(inversion: Inversion) -> State:

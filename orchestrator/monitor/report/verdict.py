@@ -1,5 +1,6 @@
 """Can the answer be trusted? To add a finding, write a function of the evidence and list it in `CHECKS`."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -110,11 +111,12 @@ def _identifiability(evidence: Evidence) -> tuple[Mark, str]:
     fit, names = evidence.fit, np.array(evidence.fit.parameters)
     shares, variance = measures.data_shares(fit)
     loose = variance[:, shares < _OPEN].sum(axis=1)
-    undetermined = loose > min(0.25, loose.max() / 2)
+    held = _held_by_the_prior(evidence)
+    undetermined = (loose > min(0.25, loose.max() / 2)) & ~held
     # Would the data pin it down, if all the others were known?
     felt = np.linalg.norm(fit.jacobian, axis=1) * np.linalg.norm(fit.factor, axis=1) > 1
     pairs = np.abs(fit.correlation - np.eye(len(names)))
-    tied, sentences = (undetermined & felt) | (pairs.max(axis=1) > _TIED), []
+    tied, sentences = (undetermined & felt) | ((pairs.max(axis=1) > _TIED) & ~held), []
     if tied.any():
         sentences.append(f"The data tie {_listed(names[tied])} together: they fix a combination, not each one.")
     if (alone := undetermined & ~tied).any():
@@ -122,10 +124,22 @@ def _identifiability(evidence: Evidence) -> tuple[Mark, str]:
     if sentences:
         return "flag", " ".join([*sentences, "Fix a parameter, or add data that respond to it alone."])
     text, (i, j) = "The data determine every parameter.", np.unravel_index(pairs.argmax(), pairs.shape)
+    if (left := held & (loose > 0.25)).any():
+        text = f"The prior sets much of the spread of {_listed(names[left])}, as is usual for the modes of a field."
     if pairs[i, j] > _NOTABLE:
         first, second = names[sorted((i, j))]
         text += f" {first} and {second} correlate at {fit.correlation[i, j]:.3g}, so quote them with their covariance."
     return "pass", text
+
+
+def _held_by_the_prior(evidence: Evidence) -> np.ndarray:
+    """(N,) flags: with keep_prior, the modes of each field that the data say anything about."""
+    fit = evidence.fit
+    held, informed = np.zeros(len(fit.parameters), bool), measures.sensor_shares(fit).any(axis=1)
+    for field in fit.fields if evidence.store.state().get("keep_prior") else ():
+        modes = np.array([bool(re.fullmatch(rf"{field.name}_\d+", name)) for name in fit.parameters])
+        held[modes] = informed[modes].any()
+    return held
 
 
 def _linearity(evidence: Evidence) -> tuple[Mark, str]:
@@ -147,9 +161,9 @@ def _sensors(evidence: Evidence) -> tuple[Mark, str]:
     little = 0.05 / len(fit.sensors)
     if leads and (idle := [s.name for s, most in zip(fit.sensors, shares.max(axis=0), strict=True) if most < little]):
         sentences.append(f"Next to nothing comes from {_listed(idle)}.")
-    if not informed.all():
-        sentences.append(f"No sensor pins down {_listed(names[~informed])}.")
-    return "pass" if informed.all() else "flag", " ".join(sentences)
+    if (missed := ~informed & ~_held_by_the_prior(evidence)).any():
+        sentences.append(f"No sensor pins down {_listed(names[missed])}.")
+    return "flag" if missed.any() else "pass", " ".join(sentences)
 
 
 def _warnings(evidence: Evidence) -> tuple[Mark, str] | None:

@@ -48,7 +48,7 @@ def test_a_deck_holds_every_digit(tmp_path):
         ("{% for i in range(2) %}{{ loop.index * speed }} {% endfor %}", b"1.0 2.0 "),
         ("{% if extra is defined %}{{ extra }}{% endif %}.", b"."),
         ("{% raw %}${#all}{% endraw %}", b"${#all}"),
-        (b"\xb5m {{ speed }}\r\n", b"\xb5m 1.0\n"),
+        (b"\xb5m {{ speed }}\r\n", b"\xb5m 1.0\r\n"),
         ("{{ speed }}".encode("utf-8-sig"), b"1.0"),
         ("{{ speed }}".encode("utf-16"), b"1.0"),
     ],
