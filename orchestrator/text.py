@@ -26,6 +26,7 @@ def encoding_of(content: bytes) -> str:
     return "utf-8"
 
 
-def decode(content: bytes) -> str:
+def decode(content: bytes, encoding: str | None = None) -> str:
     """Text with plain newlines, whatever the encoding and the line ends."""
-    return content.decode(encoding_of(content), "replace").replace("\r\n", "\n").replace("\r", "\n")
+    text = content.decode(encoding or encoding_of(content), "replace").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

@@ -1,23 +1,98 @@
 """[[observations]]: where a run's predictions are, where the data are, and how noisy the data are."""
 
-from typing import Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .values import Count, Line, Positive, RunPath, Table
 
+Column = Count | Line
+_SENSOR = "{sensor}"
 
-class Source(Table):
+
+class Layout(Table):
+    """How a file is written. What is left out is detected."""
+
+    layout: Literal["table", "blocks", "json"] | None = None
+    encoding: Line | None = None
+    separator: Annotated[str, Field(min_length=1, max_length=1, pattern=r'[^"\r\n]')] | None = None
+    decimal: Literal[".", ","] | None = None
+    skip: int = Field(0, ge=0)
+    pattern: str | None = None
+    reader: Line | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"    ".decode(encoding or "ascii", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f'must be an encoding such as "latin-1" or "shift-jis", got {encoding!r}') from None
+        return encoding
+
+    @field_validator("pattern")
+    @classmethod
+    def _has_a_group(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is None or re.compile(pattern).groups:
+                return pattern
+        except re.error as error:
+            raise ValueError(f"must be a regular expression ({error}), got {pattern!r}") from None
+        raise ValueError(r"must have a group around each number, as in 'lift = (\S+)'")
+
+    @field_validator("reader")
+    @classmethod
+    def _names_a_function(cls, reader: str | None) -> str | None:
+        if reader is not None and not re.fullmatch(r".+\.py:\w+", reader):
+            raise ValueError(f'must name a file and a function, as in "readers.py:tip", got {reader!r}')
+        return reader
+
+
+class Source(Layout):
     """Numbers in a file. Columns go by name, or by number from 1."""
 
     file: Line
-    time: Count | Line | None = None
-    value: Count | Line | None = None
+    restarts: bool = False
+    block: Line | None = None
+    node: Annotated[int, Field(ge=0)] | Line | None = None
+    time: Column | None = None
+    value: Column | None = None
+    length: list[Column] | None = Field(None, min_length=1)
+    scale: float = 1.0
+    offset: float = 0.0
+    time_scale: Positive = 1.0
+    time_offset: float = 0.0
+    window: list[float] | None = Field(None, min_length=2, max_length=2)
+    every: Count = 1
+    reduce: Literal["last", "mean", "rms", "max", "maximum", "min", "minimum"] | None = None
+
+    @property
+    def columns(self) -> list[int | str]:
+        """Those that make the value."""
+        return self.length or ([] if self.value is None else [self.value])
+
+    @field_validator("node")
+    @classmethod
+    def _is_a_node(cls, node: int | str | None) -> int | str | None:
+        if isinstance(node, str) and _SENSOR not in node:
+            if not node.isdecimal():
+                raise ValueError(f'must be a whole number or "{_SENSOR}", got {node!r}')
+            return int(node)
+        return node
 
     @model_validator(mode="after")
-    def _tells_values_from_times(self) -> Self:
-        if self.file and self.time is not None and self.value in (None, self.time):
+    def _selects_one_series(self) -> Self:
+        if self.value is not None and self.length:
+            raise ValueError("has both value and length; keep one")
+        if self.file and self.time is not None and self.columns in ([], [self.time]):
             raise ValueError("has a time column, so it needs another for the values; name it with value = ...")
+        if self.window and self.window[0] > self.window[1]:
+            raise ValueError(f"has the window {self.window}; write the earlier time first")
+        if self.scale == 0:
+            raise ValueError("has scale = 0, which leaves nothing of the values; give the factor between the units")
+        if sum(way is not None for way in (self.layout, self.pattern, self.reader)) > 1:
+            raise ValueError("has more than one of layout, pattern and reader; keep one")
         return self
 
 
@@ -29,6 +104,7 @@ class Data(Source):
     file: Line = ""
     values: list[float] | None = Field(None, min_length=1)
     times: list[float] | None = None
+    missing: list[Line] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -43,7 +119,7 @@ class Data(Source):
 
 class Noise(Table):
     std: Positive | list[Positive] | None = None
-    column: Count | Line | None = None
+    column: Column | None = None
     relative: Positive | None = None
     covariance: Line | list[list[float]] | None = None
 
@@ -59,11 +135,48 @@ class Observation(Table):
     output: Output
     data: Data
     noise: Noise
+    sensors: list[int | Line] | None = Field(None, min_length=1)
+
+    def each_sensor(self) -> list["Observation"]:
+        """The entry once for each sensor, or else itself."""
+        return [self._of(str(sensor)) for sensor in self.sensors] if self.sensors else [self]
+
+    def _of(self, sensor: str) -> "Observation":
+        entry = self.model_dump(exclude_unset=True, exclude={"sensors"})
+        if _SENSOR not in self.name:
+            entry["name"] += f" {_SENSOR}"
+        return Observation.model_validate(_filled(entry, sensor))
 
     @model_validator(mode="after")
     def _has_parts_that_agree(self) -> Self:
-        if (self.output.time is None) != (self.data.time is None and self.data.times is None):
+        timed = [source.time is not None and not source.reduce for source in (self.output, self.data)]
+        timed[1] |= self.data.times is not None
+        if timed[0] != timed[1] and not (self.output if timed[0] else self.data).window:
             raise ValueError("has times on one side only; give them in both output and data, or in neither")
         if self.noise.column is not None and not self.data.file:
             raise ValueError("has noise.column, but no data file; with values = [...], write std = [...]")
+        if self.noise.column is not None and self.data.reduce:
+            raise ValueError("has noise.column, but data.reduce leaves one number; give its noise with std = ...")
         return self
+
+    @model_validator(mode="after")
+    def _tells_its_sensors_apart(self) -> Self:
+        if not self.sensors:
+            if _SENSOR in f"{self.output}{self.data}":
+                raise ValueError(f"uses {_SENSOR}, but lists none; add sensors = [...]")
+            return self
+        if len({str(sensor) for sensor in self.sensors}) < len(self.sensors):
+            raise ValueError("lists a sensor twice; list each once")
+        for side, source in (("output", self.output), ("data", self.data)):
+            if len(self.sensors) > 1 and _SENSOR not in str(source):
+                raise ValueError(f"would read the same {side} for every sensor; put {_SENSOR} in its file or value")
+        self.each_sensor()
+        return self
+
+
+def _filled(part: Any, sensor: str) -> Any:
+    if isinstance(part, dict):
+        return {key: _filled(inner, sensor) for key, inner in part.items()}
+    if isinstance(part, list):
+        return [_filled(inner, sensor) for inner in part]
+    return part.replace(_SENSOR, sensor) if isinstance(part, str) else part

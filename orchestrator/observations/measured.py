@@ -1,16 +1,30 @@
 """The data of each observation, with their times and their noise."""
 
-from dataclasses import dataclass
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.files import Files
-from ..config.observations import Noise, Observation, Output
+from ..config.files import Files, saved_name
+from ..config.observations import Data, Layout, Noise, Observation, Output
 from ..inversion.algebra import cholesky
-from .table import ReadError, Table, read_table
+from ..text import decode
+from .layouts import Wanted, read_tables
+from .pieces import pieces
+from .series import Series, select
+from .sources import Reader
 
+log = logging.getLogger("ukiyo")
 _SYNTHESIZE = "correct the path, or make the data with `ukiyo synthesize`"
+
+
+class _OutputWithReader(Output):
+    reader_code: str  # a digest, so that the fingerprint changes with the user's function
 
 
 @dataclass(frozen=True)
@@ -21,30 +35,69 @@ class Observed:
     output: Output
     time: Array | None  # (n,)
     size: int | None
+    code: str = field(default="", kw_only=True)  # the text of the file of `output.reader`
+    sensors: Sequence["Observed"] = field(default=(), kw_only=True)  # if any, they are read in its place
 
 
 @dataclass(frozen=True)
 class Measured(Observed):
     values: Array  # (n,)
     noise: Array  # (n,) stds, or an (n, n) covariance
+    dropped: int = 0  # rows of the data with a missing value
+
+
+def each_sensor(wanted: Sequence[Observed]) -> list[Observed]:
+    return [sensor for observed in wanted for sensor in observed.sensors or [observed]]
+
+
+def entries(observations: Sequence[Observation]) -> list[tuple[str, Observation]]:
+    """An entry for each sensor, with its place in the campaign file."""
+    numbered = enumerate(observations, 1)
+    return [(f"observations[{number}]", sensor) for number, entry in numbered for sensor in entry.each_sensor()]
 
 
 def measure_all(observations: list[Observation], files: Files) -> list[Measured]:
-    return [measure(entry, files, f"observations[{number}]") for number, entry in enumerate(observations, 1)]
+    listed = entries(observations)
+    for name, count in Counter(entry.name for _, entry in listed).items():
+        if count > 1:
+            raise files.error("observations", f"has {count} named {name!r}; give each its own name")
+    reader = Reader([entry.data for _, entry in listed], [entry.noise.column for _, entry in listed])
+    return [measure(entry, files, key, reader) for key, entry in listed]
 
 
-def measure(observation: Observation, files: Files, key: str) -> Measured:
+def measure(observation: Observation, files: Files, key: str, reader: Reader | None = None) -> Measured:
     """`key` is the observation's place in the campaign file."""
-    data, stds = observation.data, None
+    name, data = observation.name, observation.data
     if data.values is not None:
-        time, values = None if data.times is None else np.array(data.times), np.array(data.values)
+        series = Series(None if data.times is None else np.array(data.times), np.array(data.values), None, "")
     else:
-        table = read_table(files.find(data.file, f"{key}.data.file", otherwise=_SYNTHESIZE))
-        time, values = None if data.time is None else table.column(data.time), table.column(data.value)
-        if observation.noise.column is not None:
-            stds = _stds(table, observation.noise.column)
-    noise = noise_of(observation.noise, values, stds, files, f"{key}.noise")
-    return Measured(observation.name, observation.output, time, len(values), values, noise)
+        series = read_data(data, files, key, observation.noise.column, reader)
+    if series.several_nodes and series.time is not None:
+        raise files.error(f"{key}.data", "has several nodes at each time; choose one with node = ...")
+    if series.dropped:
+        log.info(f"{data.file}: dropped {series.dropped} of the rows of {name!r}, for a missing value")
+    noise = noise_of(observation.noise, series.values, series.stds, files, f"{key}.noise")
+    output, code = observation.output, code_of(observation.output, files, f"{key}.output")
+    if code:
+        output = _OutputWithReader(**dict(output), reader_code=f"sha256:{hashlib.sha256(code.encode()).hexdigest()}")
+    return Measured(name, output, series.time, len(series.values), series.values, noise, series.dropped, code=code)
+
+
+def read_data(data: Data, files: Files, key: str, stds: int | str | None, reader: Reader | None = None) -> Series:
+    paths = [files.find(name, f"{key}.data.file", otherwise=_SYNTHESIZE) for name in data_files(data, files)]
+    tables = (reader or Reader([data], [stds])).pieces(paths, data, code_of(data, files, f"{key}.data"))
+    return select(tables, data, stds)
+
+
+def data_files(data: Data, files: Files) -> list[str]:
+    names = pieces(files.campaign_file.parent, data)
+    if names != [data.file] and saved_name(data.file) != Path(data.file):
+        raise files.error("data.file", f"names pieces, {data.file!r}; keep them in or below this file's folder")
+    return names
+
+
+def code_of(layout: Layout, files: Files, key: str) -> str:
+    return decode(files.find(layout.reader.rpartition(":")[0], f"{key}.reader").read_bytes()) if layout.reader else ""
 
 
 def noise_of(noise: Noise, values: Array, column: Array | None, files: Files, key: str) -> Array:
@@ -69,18 +122,9 @@ def covariance_of(noise: Noise, files: Files, key: str) -> Array | None:
     if rows is None:
         return None
     if isinstance(rows, str):
-        rows = list(read_table(files.find(rows, key)).rows.tolist())
+        table = read_tables(files.find(rows, key), Layout(), Wanted())[0]
+        rows = list(np.transpose([table.column(number + 1) for number in range(table.width)]).tolist())
     if not rows or any(len(row) != len(rows) for row in rows):
         raise files.error(key, "must be square; give it a row and a column for each datum")
     cholesky(covariance := np.array(rows), f"{files.campaign_file}: {key}")
     return covariance
-
-
-def _stds(table: Table, column: int | str) -> Array:
-    stds = table.column(column)
-    if (bad := stds <= 0).any():
-        raise ReadError(
-            f"{table.path}, line {table.lines[bad.argmax()]}: the std in column {column!r} must be positive, "
-            f"got {stds[bad][0]}; mend or remove the row"
-        )
-    return stds

@@ -1,17 +1,16 @@
 """A run's observations: its output, at the times of the data. Nothing is extrapolated."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from .measured import Observed
-from .table import ReadError, read_table
-
-# Solvers print times with as few as five digits, so an end may fall short of the data's by this much of itself.
-_ROUNDING = 5e-5
+from .measured import Observed, each_sensor
+from .pieces import pieces
+from .series import Series, select
+from .sources import Reader
+from .table import ReadError
 
 
 def observe(directory: Path, wanted: Sequence[Observed]) -> Array:
@@ -21,30 +20,28 @@ def observe(directory: Path, wanted: Sequence[Observed]) -> Array:
 
 def histories(directory: Path, wanted: Sequence[Observed]) -> Iterator[tuple[Array | None, Array]]:
     """The times, if any, and the values of each observation."""
-    read = cache(read_table)
+    wanted = each_sensor(wanted)
+    reader = Reader([observed.output for observed in wanted])
     for observed in wanted:
-        table = read(directory / observed.output.file)
-        values = table.column(observed.output.value)
-        time = None if observed.output.time is None else table.column(observed.output.time)
-        if time is not None and observed.time is not None:
-            time, values = observed.time, interpolate(table.path, time, values, observed.time)
-        elif observed.size not in (None, len(values)):
+        output = observed.output
+        paths = [directory / name for name in pieces(directory, output)]
+        series = select(reader.pieces(paths, output, observed.code), output)
+        if series.time is not None and observed.time is not None:
+            yield observed.time, _interpolate(paths[-1], series, series.time, observed.time)
+        elif observed.size in (None, len(series.values)):
+            yield series.time, series.values
+        else:
+            cure = 'choose a `node`, or the last block with reduce = "last"' if series.several_nodes else ""
             raise ReadError(
-                f"{table.path}: has {len(values)} rows for the {observed.size} data of {observed.name!r}; "
-                "write one row for each, or give `time` in both output and data"
+                f"{series.end}: has {len(series.values)} rows for the {observed.size} data of {observed.name!r}; "
+                f"write one row for each, or {cure or 'give `time` in both output and data'}"
             )
-        yield time, values
 
 
-def interpolate(path: Path, time: Array, values: Array, wanted: Array) -> Array:
-    if (np.diff(time) < 0).any():
-        raise ReadError(f"{path}: time runs backwards after {time[(np.diff(time) < 0).argmax()]}; check the column")
-    first, last = time[0], time[-1]
-    step = np.diff(time).max(initial=0.0) or np.inf
-    slack = np.minimum(_ROUNDING * np.abs([first, last]), step / 2)
-    if wanted.min() < first - slack[0] or wanted.max() > last + slack[1]:
-        raise ReadError(
-            f"{path}: covers times {first:.12g} to {last:.12g}, but the data run from {wanted.min():.12g} "
-            f"to {wanted.max():.12g}; run the solver over all of them, or leave those data out"
-        )
-    return np.asarray(np.interp(wanted, time, values))
+def _interpolate(path: Path, series: Series, time: Array, wanted: Array) -> Array:
+    if series.several_nodes:
+        raise ReadError(f"{path}: has several nodes at each time; choose one with node = ...")
+    if (backwards := np.diff(time) < 0).any():
+        raise ReadError(f"{path}: time runs backwards after {time[backwards.argmax()]}; check the column")
+    series.require_covers(wanted.min(), wanted.max(), "the data run")
+    return np.asarray(np.interp(wanted, time, series.values))

@@ -5,64 +5,160 @@ import io
 import itertools
 import logging
 import shutil
+import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.files import Files
-from ..config.observations import Observation
+from ..config.observations import Data, Observation
 from ..errors import InputError
 from ..store import durable
-from .measured import Measured, Observed, covariance_of, measure, noise_of
+from .measured import (
+    Measured,
+    Observed,
+    code_of,
+    covariance_of,
+    data_files,
+    each_sensor,
+    entries,
+    measure,
+    noise_of,
+    read_data,
+)
 from .predicted import histories
+from .series import inside, select
+from .sources import Reader
+from .table import NoColumn, ReadError
 
 log = logging.getLogger("ukiyo")
+_UNWRITABLE = ("length", "node", "block", "pattern", "reader", "restarts", "skip")
+
+
+@dataclass(frozen=True)
+class _Made:
+    key: str
+    entry: Observation
+    time: Array | None
+    values: Array
+    stds: Array | None
 
 
 def observed(observations: Sequence[Observation], files: Files) -> list[Observed]:
     """At the data's times where there are data already, and at the output's own times where there are none."""
-    return [
-        measure(entry, files, f"observations[{number}]")
-        if entry.data.values or files.path(entry.data.file).exists()
-        else Observed(entry.name, entry.output, None, None)
-        for number, entry in enumerate(observations, 1)
-    ]
+    found = []
+    for number, entry in enumerate(observations, 1):
+        sensors = [_observed(sensor, files, f"observations[{number}]") for sensor in entry.each_sensor()]
+        group = Observed(entry.name, entry.output, None, sensors[0].size, sensors=sensors)
+        found.append(group if entry.sensors else sensors[0])
+    return found
+
+
+def _observed(entry: Observation, files: Files, key: str) -> Observed:
+    data, time = entry.data, None
+    if data.values or files.path(data_files(data, files)[0]).exists():
+        try:
+            return measure(entry, files, key)
+        except NoColumn:
+            if data.time is None or entry.noise.column:
+                raise
+            time = read_data(data.model_copy(update={"value": data.time, "length": None}), files, key, None).time
+            log.info(f"{data.file} has times, but no values for {entry.name!r}")
+    code = code_of(entry.output, files, f"{key}.output")
+    return Observed(entry.name, entry.output, time, None if time is None else len(time), code=code)
 
 
 def require_possible(observations: Sequence[Observation], files: Files) -> None:
     """Find what would stop `write`, before a run is spent."""
-    for number, entry in enumerate(observations, 1):
-        key = f"observations[{number}]"
-        if entry.data.values:
+    for key, entry in entries(observations):
+        data = entry.data
+        if data.values:
             raise files.error(f"{key}.data", 'must name a file to write to; write { file = "data.csv" }')
-        if entry.noise.column and not files.path(entry.data.file).exists():
-            raise files.error(f"{key}.noise.column", f"needs the stds in {entry.data.file}; with no data, use std")
+        for name in _UNWRITABLE:
+            if getattr(data, name) != Data.model_fields[name].default:
+                raise files.error(f"{key}.data.{name}", "does not suit the plain table that is written; remove it")
+        if "*" in data.file or Path(data.file).suffix.lower() in (".npy", ".npz", ".h5", ".hdf5", ".json"):
+            raise files.error(f"{key}.data.file", 'must name one table to write to, such as "data.csv"')
+        if entry.noise.column and not files.path(data.file).exists():
+            raise files.error(f"{key}.noise.column", f"needs the stds in {data.file}; with no data, use std")
         covariance_of(entry.noise, files, f"{key}.noise")
 
 
 def write(
     run: Path, observations: Sequence[Observation], wanted: Sequence[Observed], files: Files, rng: np.random.Generator
 ) -> list[Path]:
-    tables: dict[Path, dict[int | str, Array]] = defaultdict(dict)
-    entries = zip(observations, wanted, histories(run, wanted), strict=True)
-    for number, (entry, old, (time, truth)) in enumerate(entries, 1):
-        key, table = f"observations[{number}]", tables[files.path(entry.data.file)]
+    by_file: dict[Path, list[_Made]] = defaultdict(list)
+    runs = zip(entries(observations), each_sensor(wanted), histories(run, wanted), strict=True)
+    for (key, entry), old, (time, truth) in runs:
+        if time is not None and entry.data.window:
+            rows = inside(time, *entry.data.window)
+            time, truth = time[rows], truth[rows]
+        if not len(truth):
+            raise files.error(f"{key}.data.window", "holds none of the output's times; correct it")
         stds = old.noise if isinstance(old, Measured) and entry.noise.column else None
         noise = noise_of(entry.noise, truth, stds, files, f"{key}.noise")
         draw = rng.standard_normal(len(truth))
         noisy = truth + (np.linalg.cholesky(noise) @ draw if noise.ndim == 2 else noise * draw)
-        for name, column in ((entry.data.time, time), (entry.data.value or 1, noisy), (entry.noise.column, stds)):
-            if name and column is not None and not np.array_equal(table.setdefault(name, column), column):
-                raise files.error(f"{key}.data", f"would overwrite another's column {name!r}; give it its own file")
-    contents = {path: _as_csv(path, columns) for path, columns in tables.items()}
+        by_file[files.path(entry.data.file)].append(_Made(key, entry, time, noisy, stds))
+    contents = {path: _as_csv(path, _columns(made, files)) for path, made in by_file.items()}
+    for path, content in contents.items():
+        _require_read_back(content, by_file[path], files)
     for path, content in contents.items():
         _back_up(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         durable.write(path, content)
     return list(contents)
+
+
+def _columns(sharing: list[_Made], files: Files) -> dict[int | str, Array]:
+    """In the file's own units. Where sensors differ in their times, each has gaps at the times of the others."""
+    table: dict[int | str, Array] = {}
+    times = [made.time for made in sharing if made.time is not None]
+    union = None if all(np.array_equal(time, times[0]) for time in times) else np.unique(np.concatenate(times))
+    for made in sharing:
+        data, time = made.entry.data, made.time if union is None else union
+        columns = [
+            (data.time, None if time is None else (time - data.time_offset) / data.time_scale),
+            (data.value or 1, _spread((made.values - data.offset) / data.scale, made.time, union)),
+        ]
+        if made.stds is not None:
+            columns.append((made.entry.noise.column, _spread(made.stds / abs(data.scale), made.time, union)))
+        for name, column in columns:
+            if name and column is not None and not np.array_equal(table.setdefault(name, column), column, True):
+                raise files.error(
+                    f"{made.key}.data", f"would overwrite another's column {name!r}; give it its own file"
+                )
+    return table
+
+
+def _spread(values: Array, time: Array | None, union: Array | None) -> Array:
+    if time is None or union is None:
+        return values
+    column = np.full(len(union), np.nan)
+    column[np.searchsorted(union, time)] = values
+    return column
+
+
+def _require_read_back(content: bytes, sharing: list[_Made], files: Files) -> None:
+    reader = Reader([made.entry.data for made in sharing])
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "data.csv")).write_bytes(content)
+        for made in sharing:
+            data = made.entry.data
+            try:
+                values = select(reader.pieces([path], data), data, made.entry.noise.column).values
+            except ReadError:
+                values = np.empty(0)
+            tolerance = 1e-12 * abs(data.offset)
+            if values.shape != made.values.shape or not np.allclose(values, made.values, 1e-12, tolerance):
+                raise files.error(
+                    f"{made.key}.data",
+                    "would not read back from a plain CSV file; keep only its columns, units and window",
+                )
 
 
 def _as_csv(path: Path, columns: dict[int | str, Array]) -> bytes:
@@ -75,7 +171,8 @@ def _as_csv(path: Path, columns: dict[int | str, Array]) -> bytes:
     text, zeros = io.StringIO(), np.zeros(lengths.pop())
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(key if isinstance(key, str) else f"column{key}" for key in keys)
-    writer.writerows(np.transpose([columns.get(key, zeros) for key in keys]).tolist())
+    rows = np.transpose([columns.get(key, zeros) for key in keys])
+    writer.writerows(np.where(np.isnan(rows), "", rows.astype(object)).tolist())
     return text.getvalue().encode()
 
 

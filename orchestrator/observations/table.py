@@ -1,120 +1,115 @@
-"""Delimited and whitespace tables."""
+"""What every reader gives: columns of numbers, with their names and the line of each row."""
 
-import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, suggest
-from ..text import decode
 
-# A spreadsheet's #N/A, #DIV/0! or #### is a bad cell, not a comment.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#+[,;])")
+MOST_NUMBERS = 50_000_000  # held in memory from one file of blocks or arrays
+_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+_TIMES = ("time", "flow-time", "t", "cur_time")
 
 
 class ReadError(InputError):
     """A file does not hold the numbers that were asked of it."""
 
 
+class NoColumn(ReadError):
+    """The file can be read, but lacks a column."""
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
-    names: list[str]
-    rows: Array
-    lines: list[int]
+    layout: str  # in words, for the user
+    names: list[str]  # one for each column, or none
+    rows: Array  # (n, width); NaN where a cell is not a number
+    lines: Sequence[int] = ()
+    texts: dict[int, Sequence[str]] = field(default_factory=dict)  # the cells of the columns that hold such a NaN
+    aliases: list[str] = field(default_factory=list)  # second names, such as a row of units
+    title: str = ""  # of the timed blocks that the rows come from
+    node: int | None = None  # if the whole file is about one
 
-    def column(self, key: int | str | None) -> Array:
-        """A column by name or by number from 1; with no key, the only one."""
-        width = self.rows.shape[1]
+    @property
+    def width(self) -> int:
+        return int(self.rows.shape[1])
+
+    @property
+    def clock(self) -> int | None:
+        """The number of the column whose name says that it is the time."""
+        return next((found[0] + 1 for name in _TIMES if (found := self.named(name))), None)
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}" if self.lines else f"{self.path}, row {row + 1}"
+
+    def named(self, name: str) -> list[int]:
+        """The columns that match best: exactly, then in any case and padding, then without a unit."""
+        for names in (self.names, self.aliases):
+            for form in (str, _plain, lambda text: _UNIT.sub("", _plain(text))):
+                wanted = name if form is str else _plain(name)
+                if found := [index for index, known in enumerate(names) if form(known) == wanted]:
+                    return found
+        return []
+
+    def index(self, key: int | str | None) -> int:
+        """Where a column is, from its name or its number from 1; with no key, the only one."""
         if isinstance(key, str):
-            key = self._number_of(key)
-        if key is None and width > 1:
-            raise ReadError(f"{self.path}: there are {width} columns; choose one with `value` (decimals take a point)")
-        if (key := key or 1) > width:
-            raise ReadError(f"{self.path}: there is no column {key}; choose from 1 to {width}")
-        values = self.rows[:, key - 1]
-        if (bad := ~np.isfinite(values)).any():
-            line = self.lines[bad.argmax()]
-            raise ReadError(f"{self.path}, line {line}: column {key} is not a finite number; mend or remove the row")
+            return self._index_of(key)
+        if key is None and self.width > 1:
+            raise ReadError(
+                f"{self.path}: there are {self.width} columns; choose one with `value` "
+                '(or, if the commas are decimal commas, set decimal = ",")'
+            )
+        if (key := key or 1) > self.width:
+            raise NoColumn(f"{self.path}: there is no column {key}; choose from 1 to {self.width}")
+        return key - 1
+
+    def column(self, key: int | str | None, missing: Collection[str] = (), rows: Array | None = None) -> Array:
+        """Finite numbers, but for NaN in the cells whose text is among `missing`. Only `rows` are checked."""
+        index = self.index(key)
+        values = self.rows[:, index] if rows is None else self.rows[rows, index]
+        for at in np.flatnonzero(~np.isfinite(values)):
+            row = int(at if rows is None else rows[at])
+            text = self.texts[index][row] if index in self.texts else str(values[at])
+            if text not in missing:
+                raise ReadError(f"{self.place(row)}: column {index + 1} {_complaint(text, bool(missing))}")
         return values
 
-    def _number_of(self, name: str) -> int:
-        if self.names.count(name) == 1:
-            return self.names.index(name) + 1
-        if name in self.names:
-            raise ReadError(f"{self.path}: several columns are named {name!r}; choose one by its number")
+    def _index_of(self, name: str) -> int:
+        if found := self.named(name):
+            if all(np.array_equal(self.rows[:, found[0]], self.rows[:, other]) for other in found[1:]):
+                return found[0]
+            numbers = " or ".join(str(index + 1) for index in found[:20])
+            raise ReadError(f"{self.path}: several columns are named {name!r}; choose one by its number, {numbers}")
+        if name.isdecimal() and 0 < int(name) <= self.width and not re.search(r"\d", "".join(self.names)):
+            return int(name) - 1  # as from a numbered sensor
         if self.names:
-            raise ReadError(f"{self.path}: there is no column {name!r}; {suggest(name, self.names)}")
-        raise ReadError(
-            f"{self.path}, line {self.lines[0]}: no header above names these {self.rows.shape[1]} columns, "
+            raise NoColumn(f"{self.path}: there is no column {name!r}; {suggest(name, self.names)}")
+        raise NoColumn(
+            f"{self.place(0)}: no header above names these {self.width} columns, "
             f"so there is no {name!r}; choose the column by its number"
         )
 
 
-def read_table(path: Path) -> Table:
-    """The table starts at the first line that is all numbers. From there on, nothing is skipped but comments."""
-    try:
-        text = decode(path.read_bytes())
-    except OSError as error:
-        raise ReadError(f"{path}: cannot be read ({error.strerror}); check the name") from None
-    above: dict[int, str] = {}
-    rows: list[list[float]] = []
-    lines: list[int] = []
-    for number, line in enumerate((line.strip().rstrip(",;") for line in text.split("\n")), 1):
-        if not line or (rows and _COMMENT.match(line)):
-            continue
-        row = _numbers(_cells(line))
-        if rows and len(row) != len(rows[0]):
-            raise _bad_row(path, number, line, len(rows[0]), lines[0])
-        if row:
-            rows.append(row)
-            lines.append(number)
-        else:
-            above[number] = line
-    if not rows:
-        raise ReadError(
-            f"{path}, line {max(above, default=1)}: the file ends with no rows of numbers; "
-            "write one row for each value, with numbers alone, such as 0.5 or 2e-3"
-        )
-    return Table(path, _header(path, above, len(rows[0]), lines[0]), np.array(rows), lines)
+def too_large(path: Path, cure: str) -> ReadError:
+    return ReadError(f"{path}: holds more than the {MOST_NUMBERS:,} numbers that are read at once; {cure}")
 
 
-def _cells(line: str) -> list[str]:
-    delimiter = ";" if ";" in line else "," if "," in line else " "
-    try:
-        [cells] = csv.reader([line.replace("\t", " ")], delimiter=delimiter, skipinitialspace=True)
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in cells]
+def _plain(name: str) -> str:
+    return "".join(name.casefold().split())
 
 
-def _numbers(cells: list[str]) -> list[float]:
-    try:
-        return [float(cell) for cell in cells]
-    except ValueError:
-        return []
-
-
-def _header(path: Path, above: dict[int, str], width: int, first: int) -> list[str]:
-    """The nearest line with a name for each column; a comment only if there is no other."""
-    plain = [(number, line) for number, line in reversed(above.items()) if not _COMMENT.match(line)]
-    for number, line in plain[:1]:
-        # Taken for a header, a damaged first row would vanish without a word.
-        cells = _cells(line)
-        if _numbers(cells[:1]) or (len(cells) == width and _numbers(cells[-1:])):
-            raise _bad_row(path, number, line, width, first)
-    for line in (*(line for _, line in plain), *(line.lstrip("# \t") for line in reversed(above.values()))):
-        for names in (_cells(line), [name.strip(' "') for name in line.split("\t")]):
-            if len(names) == width:
-                return names
-    return []
-
-
-def _bad_row(path: Path, number: int, line: str, width: int, first: int) -> ReadError:
-    return ReadError(
-        f"{path}, line {number}: expected numbers in {width} columns, as on line {first}, got {line[:80]!r}; "
-        "mend the row, or start it with #"
-    )
+def _complaint(text: str, is_data: bool) -> str:
+    if not text:
+        return "is empty; mend or remove the row"
+    cure = "mend or remove the row"
+    if re.fullmatch(r"[-+]?\d+([.,]\d+)+([eE][-+]?\d+)?", text):
+        cure = 'the file mixes points and commas, so say which marks decimals: decimal = "." or ","'
+    elif is_data:
+        cure += f", or list it as missing = [{text[:40]!r}]"
+    return f"is not a finite number, but {text[:40]!r}; {cure}"

@@ -1,0 +1,192 @@
+"""From tables to one series: choose the columns and the node, convert units, join restarts, cut, thin and reduce."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.observations import Data, Source
+from .cells import number
+from .table import NoColumn, ReadError, Table
+
+# Solvers print times with as few as five digits, so an end may fall short of the data's by this much of itself.
+_ROUNDING = 5e-5
+_REDUCTIONS: dict[str, Callable[[Array], object]] = {
+    "last": lambda values: values[-1],
+    "mean": np.mean,
+    "rms": lambda values: np.sqrt(np.mean(values**2)),
+    "max": np.max,
+    "maximum": np.max,
+    "min": np.min,
+    "minimum": np.min,
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    time: Array | None  # (n,)
+    values: Array  # (n,)
+    stds: Array | None  # (n,)
+    end: str  # the file and the line of the last row
+    dropped: int = 0  # rows with a missing value
+    several_nodes: bool = False
+
+    def take(self, rows: Array | slice) -> "Series":
+        time, stds = (None if part is None else part[rows] for part in (self.time, self.stds))
+        return replace(self, time=time, values=self.values[rows], stds=stds)
+
+    def require_covers(self, first: float, last: float, what: str) -> None:
+        assert self.time is not None
+        start, end = self.time.min(), self.time.max()
+        step = np.diff(self.time).max(initial=0.0) or np.inf
+        if first < start - min(_ROUNDING * abs(start), step / 2) or last > end + min(_ROUNDING * abs(end), step / 2):
+            raise ReadError(
+                f"{self.end}: covers times {start:.12g} to {end:.12g}, but {what} from {first:.12g} "
+                f"to {last:.12g}; run the solver over all of them, or leave those times out"
+            )
+
+
+def choose(tables: Sequence[Table], source: Source) -> Table:
+    """The table of a file that has the block, the node and the columns of `source`."""
+    path, titles = tables[0].path, "; ".join(repr(table.title or table.names[:5]) for table in tables[:10])
+    if source.block:
+        block = f" {source.block.casefold()} "
+        whole = [table for table in tables if block in f" {table.title.casefold()} "]
+        if not (tables := whole or [table for table in tables if block[1:-1] in table.title.casefold()]):
+            raise ReadError(f"{path}: no block has {source.block!r} in its title; there are {titles}")
+    names = [key for key in source.columns if isinstance(key, str)]
+    if len(tables) > 1 and not (fitting := [table for table in tables if all(map(table.named, names))]):
+        known = [name for table in tables for name in table.names]
+        for name in names:
+            Table(path, "", known, np.zeros((1, len(known)))).index(name)
+        raise ReadError(f"{path}: {names} are not in one block or of one length; there are {titles}")
+    if len(tables) > 1 and len(tables := fitting) > 1 and source.columns:
+        if source.node is not None:
+            return _with_node(tables, source, titles)
+        raise ReadError(f"{path}: has several parts: {titles}; name the columns, or a title with block = ...")
+    return tables[0]
+
+
+def _with_node(tables: Sequence[Table], source: Source, titles: str) -> Table:
+    """A node may be printed with several sets."""
+    holding = [(table, table.rows[table.rows[:, 1] == source.node]) for table in tables if table.named("node")]
+    holding = [(table, rows) for table, rows in holding if len(rows)]
+    if any(not np.array_equal(rows, holding[0][1]) for _, rows in holding[1:]):
+        raise ReadError(f"{tables[0].path}: node {source.node} is in {titles}; choose a title with block = ...")
+    return holding[0][0] if holding else tables[0]
+
+
+def select(pieces: Sequence[Table], source: Source, stds: int | str | None = None) -> Series:
+    """`pieces` has a table for each restart. In data, rows with an empty cell are dropped; in an output they fail."""
+    with np.errstate(all="ignore"):
+        needs_time = len(pieces) > 1 or bool(source.window) or (source.reduce == "last" and bool(pieces[0].title))
+        series = _join([_columns(table, source, stds, needs_time) for table in pieces])
+        if source.window:
+            series = _within(series, *source.window, whole=not isinstance(source, Data) and bool(source.reduce))
+        series = _reduced(series.take(slice(None, None, source.every)), source.reduce)
+    if not np.isfinite(series.values).all() or (series.time is not None and not np.isfinite(series.time).all()):
+        raise ReadError(f"{pieces[-1].path}: the numbers overflow; check them and their scale")
+    return replace(series, time=None) if source.time is None else series
+
+
+def _columns(table: Table, source: Source, std: int | str | None, needs_time: bool) -> Series:
+    rows = _rows_of(table, source.node)
+    missing: Collection[str] = ["", *source.missing] if isinstance(source, Data) else []
+    if (clock := source.time or (table.clock if needs_time else None)) is None and needs_time:
+        raise ReadError(f"{table.path}: a window or restarts need times; name their column with time = ...")
+    time, stds = (None if key is None else table.column(key, missing, rows) for key in (clock, std))
+    parts = [table.column(key, missing, rows) for key in source.length or [source.value]]  # type: ignore[list-item]
+    gaps = np.zeros(len(parts[0]), bool)
+    for column in (time, stds, *parts) if missing else ():
+        if column is not None:
+            gaps |= np.isnan(column) | np.isin(column, _codes(missing) if column is not time else [])
+    if gaps.all():
+        raise NoColumn(f"{table.path}: every row has an empty cell in the chosen columns; choose others")
+    if stds is not None and (bad := (stds <= 0) & ~gaps).any():
+        raise ReadError(
+            f"{table.place(int(bad.argmax() if rows is None else rows[bad.argmax()]))}: the std in column {std!r} "
+            f"must be positive, got {stds[bad][0]}; mend or remove the row"
+        )
+    values = np.linalg.norm(parts, axis=0) if source.length else parts[0]
+    series = Series(
+        None if time is None else _converted(time, source.time_scale, source.time_offset),
+        _converted(values, source.scale, source.offset),
+        None if stds is None else stds * abs(source.scale),
+        table.place(len(table.rows) - 1 if rows is None else int(rows[-1])),
+        int(gaps.sum()),
+        rows is None and any(np.ptp(table.rows[:, index]) > 0 for index in table.named("node")),
+    )
+    return series.take(~gaps) if series.dropped else series
+
+
+def _converted(values: Array, scale: float, offset: float) -> Array:
+    """Adding zero would turn -0.0 into 0.0, and so change the fingerprint of the data."""
+    return values * scale + offset if offset else values * scale
+
+
+def _codes(missing: Collection[str]) -> list[float]:
+    """Loggers also mark a gap with a number, such as -999."""
+    return [code for text in missing if text and np.isfinite(code := number(text))]
+
+
+def _rows_of(table: Table, node: int | str | None) -> Array | None:
+    if node is None or node == table.node:
+        return None
+    if not table.named("node"):
+        holds = "has no nodes to choose from" if table.node is None else f"is for node {table.node}, not {node}"
+        raise ReadError(f"{table.path}: {holds}; correct or remove `node`")
+    if not len(rows := np.flatnonzero(table.column("node") == node)):
+        raise ReadError(f"{table.path}: has no node {node}; `ukiyo read` without a node shows those that it has")
+    return rows
+
+
+def _join(pieces: list[Series]) -> Series:
+    """From its first time on, a later piece replaces all the earlier ones."""
+    if len(pieces) == 1:
+        return pieces[0]
+    times = [piece.time for piece in pieces if piece.time is not None]
+    for (before, after), piece in zip(pairwise(times), pieces[1:], strict=True):
+        step = max(np.diff(before).max(initial=0.0), np.diff(after).max(initial=0.0))
+        if 0 < 3 * step < after[0] - before[-1]:
+            raise ReadError(
+                f"{piece.end}: starts at time {after[0]:.12g}, but the piece before it ends at {before[-1]:.12g}; "
+                "restore the piece between them"
+            )
+    ends = [min((time[0] for time in times[at + 1 :]), default=np.inf) for at in range(len(times))]
+    kept = [piece.take(time < end) for piece, time, end in zip(pieces, times, ends, strict=True)]
+    stds = [piece.stds for piece in kept if piece.stds is not None]
+    return replace(
+        pieces[-1],
+        time=np.concatenate([piece.time for piece in kept if piece.time is not None]),
+        values=np.concatenate([piece.values for piece in kept]),
+        stds=np.concatenate(stds) if stds else None,
+        dropped=sum(piece.dropped for piece in pieces),
+    )
+
+
+def _within(series: Series, first: float, last: float, *, whole: bool) -> Series:
+    """With `whole`, the series must span the window: the mean of a run that stopped early is another quantity."""
+    assert series.time is not None
+    if whole:
+        series.require_covers(first, last, "the window runs")
+    if not (rows := inside(series.time, first, last)).any():
+        raise ReadError(
+            f"{series.end}: has times {series.time.min():.12g} to {series.time.max():.12g}, "
+            f"and none in the window {first:.12g} to {last:.12g}; correct the window"
+        )
+    return series.take(rows)
+
+
+def inside(time: Array, first: float, last: float) -> Array:
+    """Which times are in a window. Its ends count, whatever a change of unit did to their last bits."""
+    return (time >= first - 1e-14 * abs(first)) & (time <= last + 1e-14 * abs(last))
+
+
+def _reduced(series: Series, reduce: str | None) -> Series:
+    if reduce is None:
+        return series
+    if reduce == "last" and series.several_nodes and series.time is not None:
+        return replace(series.take(series.time == series.time[-1]), time=None)
+    return replace(series, time=None, stds=None, values=np.array([_REDUCTIONS[reduce](series.values)]))
