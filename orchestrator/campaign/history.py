@@ -2,20 +2,20 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import Paused
-from ..inversion.stepper import Inversion, cautioned, restore, state_of
+from ..inversion.stepper import Inversion, cautioned, cautions_of, restore, state_of
 from ..monitor.runs import describe_iteration
 from ..store import checkpoints, durable
 from ..store.directory import Store
 from ..store.members import Members
 from . import verdicts
-from .rounding import rounding_warnings
+from .cautions import cautions
 from .setup import Setup
 
 log = logging.getLogger("ukiyo")
@@ -44,6 +44,12 @@ def iterate(inversion: Inversion, run: Callable[[Array], Array]) -> Iterated:
     return Iterated(inversion, np.vstack(points), np.vstack(outputs))
 
 
+def reviewed(setup: Setup, iterated: Iterated) -> Iterated:
+    """With the warnings that its runs call for."""
+    warnings = tuple(cautions(setup, iterated.inversion, iterated.points))
+    return replace(iterated, inversion=cautioned(iterated.inversion, warnings))
+
+
 def recall(store: Store, setup: Setup, mend: bool) -> Inversion:
     """The inversion after the last finished iteration. With `mend`, rebuilt checkpoints are written back."""
     inversion, behind, last = setup.inversion, 0, store.last_iteration()
@@ -56,15 +62,11 @@ def recall(store: Store, setup: Setup, mend: bool) -> Inversion:
             log.warning(f"{damage}; rebuilding it from the run records")
             inversion, behind = load(store, setup, behind) if behind else inversion, 0
             try:
-                iterated = iterate(inversion, _recorded_outputs(store, setup, number))
+                iterated = reviewed(setup, iterate(inversion, _recorded_outputs(store, setup, number)))
             except (_NotRecorded, Paused):
                 log.warning(f"the run records of iteration {number} are incomplete; the missing runs are needed")
                 break
-            inversion = (
-                save(store, setup, iterated)
-                if mend
-                else cautioned(iterated.inversion, rounding_warnings(setup, iterated.points))
-            )
+            inversion = save(store, setup, iterated) if mend else iterated.inversion
         else:
             behind = number
             if mend and not durable.read_json(store.summary_file(number)):
@@ -74,13 +76,12 @@ def recall(store: Store, setup: Setup, mend: bool) -> Inversion:
 
 def save(store: Store, setup: Setup, iterated: Iterated) -> Inversion:
     """Returns the inversion as it reads back: going on from here is then the same as resuming from here."""
-    cautions = rounding_warnings(setup, iterated.points)
-    inversion, problem, measurements = cautioned(iterated.inversion, cautions), setup.problem, setup.measurements
+    inversion, problem, measurements = iterated.inversion, setup.problem, setup.measurements
     result, state = inversion.result, state_of(inversion)
     times = [np.full(len(m.values), np.nan) if m.time is None else m.time for m in measurements]
     content = {
         **{f"posterior/{name}": value for name, value in vars(result).items() if name != "fields"},
-        "posterior/cautions": cautions,
+        "posterior/cautions": cautions_of(inversion),
         "posterior/misfits": np.array(inversion.misfits),
         "posterior/bounds": np.array([problem.bounds.lower, problem.bounds.upper, problem.bounds.scale]),
         "runs/parameters": iterated.points,

@@ -27,7 +27,7 @@ def drive(store: Store, setup: Setup, hub: Hub, attend: Callable[[bool], None]) 
                 attempt.forgive()  # so that a resume tries these runs again
             raise Paused("\n".join([str(pause), *map(post_mortem, failed[:1])])) from None
         runs.stop()  # any that an earlier driver began, and that the iteration no longer needed
-        inversion = history.save(store, setup, iterated)
+        inversion = history.save(store, setup, history.reviewed(setup, iterated))
         _announce(inversion)
     return inversion
 

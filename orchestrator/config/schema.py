@@ -19,8 +19,8 @@ from .values import Count, Line, Positive, RunPath, Shell, Table, listed
 class Parameter(Table):
     mean: float
     std: Positive
-    lower: float = Field(-math.inf, allow_inf_nan=True)
-    upper: float = Field(math.inf, allow_inf_nan=True)
+    lower: float = Field(default=-math.inf, allow_inf_nan=True)
+    upper: float = Field(default=math.inf, allow_inf_nan=True)
 
     @model_validator(mode="after")
     def _starts_inside_its_bounds(self) -> Self:

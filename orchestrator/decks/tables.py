@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,6 +16,7 @@ _Lines = dict[int, list[str]]  # cells, by line number
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([., '\xa0\u202f]\d{3})+[.,]\d+")
+_FAILED = re.compile(r"[+-]?(nan|inf|infinity)|#?n/a|#(div/0!|value!|ref!|num!|name\?)", re.IGNORECASE)
 
 
 class Row:
@@ -53,27 +55,39 @@ def read_points(path: Path) -> list[list[float]]:
 
 def _read(path: Path) -> tuple[list[str], dict[int, list[Cell]]]:
     """The names, if there are any, and the rows by line number."""
-    separator, lines = _split(path)
+    text = decode(path.read_bytes()).replace("\u2212", "-").rstrip("\x1a")
+    separator, lines = _split(path, text)
     names = _take_header(path, lines)
     if not lines:
         raise InputError(f"{path}: has no rows; add some below the header")
     width = len(names or lines[min(lines)])
+    names = names or _commented_header(text.split("\n")[: min(lines) - 1], separator, width)
     for line, cells in lines.items():
         if len(cells) < width or any(cells[width:]):
             cure = "give every row a cell for each column, and start any other line with #"
             raise InputError(f"{path}, line {line}: has {len(cells)} cells, not {width}; {cure}")
     _require_plain_numbers(path, lines, separator)
     rows = {line: [_cell(cell) for cell in cells[:width]] for line, cells in lines.items()}
-    wordy = [line for line, row in rows.items() if all(isinstance(cell, str) for cell in row)]
-    if wordy and len(wordy) < len(rows):
-        raise InputError(f"{path}, line {wordy[0]}: has no number, unlike other rows; if it is no row, start it with #")
+    _require_only_rows(path, rows)
     return names, rows
 
 
-def _split(path: Path) -> tuple[str, _Lines]:
+def _require_only_rows(path: Path, rows: dict[int, list[Cell]]) -> None:
+    """No units, no total, and no formula that failed, any of which would reach the deck as text."""
+    for column in zip(*rows.values(), strict=True):
+        words = {line: cell for line, cell in zip(rows, column, strict=True) if isinstance(cell, str)}
+        for line, word in words.items() if len(words) < len(rows) else ():
+            if _FAILED.fullmatch(word) or word.lower() in ("total", "sum"):
+                raise InputError(f"{path}, line {line}: has {word!r} among numbers; write a number, or remove the row")
+    wordy = [line for line, row in rows.items() if all(isinstance(cell, str) for cell in row)]
+    if wordy and len(wordy) < len(rows):
+        raise InputError(f"{path}, line {wordy[0]}: has no number, unlike other rows; if it is no row, start it with #")
+
+
+def _split(path: Path, content: str) -> tuple[str, _Lines]:
     """The separator is one that the last rows all have. Comments, empty rows and empty last columns go."""
-    numbered = enumerate(decode(path.read_bytes()).replace("\u2212", "-").rstrip("\x1a").split("\n"), 1)
-    texts = {n: text for n, text in numbered if text.strip().strip(',;|\t "') and not re.match(r"\s*#|sep=.$", text)}
+    numbered = enumerate(content.split("\n"), 1)
+    texts = {n: text for n, text in numbered if _is_row(text)}
     last = [re.sub(r'"[^"]*"', "", text) for text in list(texts.values())[-2:]]
     separator = next((sign for sign in ";\t|," if all(sign in text for text in last)), " ")
     if separator == " ":
@@ -84,9 +98,25 @@ def _split(path: Path) -> tuple[str, _Lines]:
             [cells] = csv.reader([text], delimiter=separator, skipinitialspace=True)
         except csv.Error as error:
             raise InputError(f"{path}, line {line}: {error}; save the table as CSV") from None
-        lines[line] = [cell.strip() for cell in cells]
+        lines[line] = [_plain(cell) for cell in cells]
     width = max((i + 1 for cells in lines.values() for i, cell in enumerate(cells) if cell), default=0)
     return separator, {line: cells[:width] for line, cells in lines.items()}
+
+
+def _is_row(text: str) -> bool:
+    """A spreadsheet's #DIV/0! starts no comment."""
+    return not re.fullmatch(r'[\s,;|"]*|\s*#.*|sep=.', text) or (text.startswith("#") and bool(_FAILED.match(text)))
+
+
+def _plain(cell: str) -> str:
+    """Without padding; and a number in full-width digits, in ordinary ones."""
+    narrow = unicodedata.normalize("NFKC", cell := cell.strip())
+    return narrow if re.search("[\uff10-\uff19]", cell) and _NUMBER.fullmatch(narrow) else cell
+
+
+def _commented_header(above: list[str], separator: str, width: int) -> list[str]:
+    names = "".join(above[-1:]).lstrip("# \t").split(separator.strip() or None)
+    return [name.strip() for name in names] if len(set(names)) == len(names) == width and all(names) else []
 
 
 def _take_header(path: Path, lines: _Lines) -> list[str]:

@@ -4,27 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import Array
 from .algebra import compress, lower_factor
-from .fields import Field
 from .problem import Problem
 from .state import State
 
 
-def diagnose(problem: Problem, state: State, misfits: Sequence[float], fields: Sequence[Field] = ()) -> tuple[str, ...]:
+def diagnose(problem: Problem, state: State, misfits: Sequence[float]) -> tuple[str, ...]:
     if state.iteration == 0:
         return ()
     bounds, open_ended = problem.bounds, uninformed(problem, state)
-    flattened = bounds.slope(state.mean) < 0.1 * bounds.slope(problem.mean)
     confined = np.linalg.norm(state.factor, axis=1) > 0.99 * bounds.widest(state.mean)
-    pressed = np.where(open_ended, flattened, confined)
-    idle = _idle(problem, state, fields) & ~pressed
+    pressed = np.where(open_ended, _flattened(problem, state.mean), confined)
     warnings = []
-    if names := ", ".join(np.array(problem.names)[idle]):
-        warnings.append(
-            f"the data do not inform {names}: changing {'them' if idle.sum() > 1 else 'it'} moves no observation. "
-            "Check that the solver uses the value, and that its output has enough digits"
-        )
-    if names := ", ".join(np.array(problem.names)[open_ended & ~pressed & ~idle]):
+    if names := ", ".join(np.array(problem.names)[open_ended & ~pressed]):
         warnings.append(
             f"the data do not inform {names}, alone or in some combination, so the spread will keep growing. "
             "Fix a parameter, add data, widen a starting std that is far too small, or set keep_prior = true"
@@ -42,15 +35,15 @@ def diagnose(problem: Problem, state: State, misfits: Sequence[float], fields: S
     return tuple(warnings)
 
 
-def _idle(problem: Problem, state: State, fields: Sequence[Field]) -> np.ndarray:
-    """(N,) flags: the parameters whose slope is round-off. Under a prior, a field may have some such modes."""
+def idle(problem: Problem, state: State) -> np.ndarray:
+    """(N,) flags: the parameters along which the outputs' slope is round-off, and not because a bound is near."""
     slopes = state.jacobian[:, : len(problem.data)]
     response = np.sqrt(np.einsum("nm,nm->n", slopes, slopes)) * np.linalg.norm(state.factor, axis=1)
-    idle = response <= 1e-10 * min(response.max(), 1.0)
-    for field in fields if problem.keep_prior else ():
-        modes = np.isin(problem.names, field.parameters)
-        idle[modes] = idle[modes].all()
-    return np.asarray(idle)
+    return np.asarray((response <= 1e-10 * min(response.max(), 1.0)) & ~_flattened(problem, state.centre))
+
+
+def _flattened(problem: Problem, point: Array) -> np.ndarray:
+    return np.asarray(problem.bounds.slope(point) < 0.1 * problem.bounds.slope(problem.mean))
 
 
 def uninformed(problem: Problem, state: State) -> np.ndarray:

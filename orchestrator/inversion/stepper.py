@@ -149,7 +149,7 @@ class Inversion:
             iterations=self.iteration,
             runs=self._runs,
             converged=self.converged,
-            warnings=(*self._cautions, *diagnose(self._problem, state, self.misfits, self._fields)),
+            warnings=(*self._cautions, *diagnose(self._problem, state, self.misfits)),
             fields={f.name: f.estimate(self._problem.names, state.mean, state.factor) for f in self._fields},
         )
 
@@ -188,6 +188,10 @@ def begin(problem: Problem, settings: Settings, fields: tuple[Field, ...] = ()) 
 def cautioned(inversion: Inversion, warnings: tuple[str, ...]) -> Inversion:
     """With warnings that only the caller can know of, for its result."""
     return replace(inversion, _cautions=warnings)
+
+
+def cautions_of(inversion: Inversion) -> tuple[str, ...]:
+    return inversion._cautions
 
 
 def state_of(inversion: Inversion) -> State:

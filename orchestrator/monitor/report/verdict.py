@@ -135,10 +135,10 @@ def _identifiability(evidence: Evidence) -> tuple[Mark, str]:
 def _held_by_the_prior(evidence: Evidence) -> np.ndarray:
     """(N,) flags: with keep_prior, the modes of each field that the data say anything about."""
     fit = evidence.fit
-    held, informed = np.zeros(len(fit.parameters), bool), measures.sensor_shares(fit).any(axis=1)
+    held = np.zeros(len(fit.parameters), bool)
     for field in fit.fields if evidence.store.state().get("keep_prior") else ():
         modes = np.array([bool(re.fullmatch(rf"{field.name}_\d+", name)) for name in fit.parameters])
-        held[modes] = informed[modes].any()
+        held[modes] = np.linalg.eigvalsh(fit.covariance[np.ix_(modes, modes)])[0] < 1 - _OPEN  # the prior's is 1
     return held
 
 
