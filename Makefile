@@ -19,6 +19,7 @@ lint: .venv/installed-dev
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/update.py
 	$(BIN)/python benchmarks/overhead.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/dashboard.py
 
 install: .venv/installed

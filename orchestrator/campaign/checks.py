@@ -153,6 +153,8 @@ def _left_behind(setup: Setup, command: str) -> list[str]:
     config = setup.config
     written = {*re.findall(r">\s*([\w./+-]+)", command), *(entry.output.file for entry in config.observations)}
     present = {*config.model.templates, *map(os.path.normpath, written)}
+    if re.search(r"\bcd\s", command):
+        present |= {PurePosixPath(name).name for name in (*present, *config.model.copied, *config.model.link)}
     words = dict.fromkeys(map(os.path.normpath, re.findall(r"(?<![^\s<=])[\w.][\w./+-]{0,200}(?![^\s;])", command)))
     return [
         word

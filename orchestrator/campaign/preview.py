@@ -1,6 +1,5 @@
 """What a campaign will do and cost, before it does it. On SLURM, also its job script and SLURM's own opinion."""
 
-import shutil
 from collections.abc import Iterator
 
 from ..backends.launch import cores_per_run, launch_line
@@ -44,12 +43,9 @@ def _job(setup: Setup, members: int) -> Iterator[str]:
             "# one Dask worker, taking one run at a time", worker_limits(setup.config, limits)
         )
     yield from ("", "The job script:", *(f"    {line}" for line in script.splitlines()), "")
-    if not shutil.which("sbatch"):
-        yield "warning: sbatch is not on PATH here, so SLURM was not asked about this job."
-        return
     try:
         yield f"SLURM accepts it. {commands.test_only(script, folder)}"
-    except (commands.Outage, commands.QueueFull) as error:
+    except (commands.NoCluster, commands.Outage, commands.QueueFull) as error:
         yield f"warning: SLURM could not say whether it accepts this job: {error}"
     except commands.Refused as error:
         raise setup.files.error("execution.slurm", f"describes a job that cannot be submitted. {error}") from None

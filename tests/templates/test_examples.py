@@ -16,8 +16,9 @@ TRUTHS = {
 }
 
 
-@pytest.mark.parametrize("example", examples.available())
-def test_every_example_passes_check_without_a_warning(tmp_path, example):
+@pytest.mark.parametrize("example", sorted(examples.available().keys() - {"aero"}))
+def test_every_complete_example_passes_check_without_a_warning(tmp_path, example):
+    require(*["ccx"] * (example == "calculix"))
     assert Campaign.check(Campaign.new(example, tmp_path)) == []
 
 

@@ -35,6 +35,16 @@ class Refused(InputError):
     """SLURM said no, and would say so again."""
 
 
+class NoCluster(Refused):
+    """This machine has no SLURM to ask."""
+
+    def __init__(self, why: str) -> None:
+        super().__init__(
+            f"{why}; log in to a cluster, use --backend local, "
+            "or start a SLURM on this machine with `ukiyo sandbox start DIR`"
+        )
+
+
 @dataclass(frozen=True)
 class Job:
     id: str  # 123, or 123_4 in an array
@@ -109,15 +119,14 @@ def _run(*command: str, directory: Path | None = None, script: str = "", errors:
             start_new_session=True,
         )
     except FileNotFoundError:
-        raise Refused(
-            f"{command[0]} is not on PATH; log in to a cluster, use --backend local, "
-            "or start a SLURM on this machine with `ukiyo sandbox start DIR`"
-        ) from None
+        raise NoCluster(f"{command[0]} is not on PATH") from None
     with process:
         output, complaint = (text.decode(errors="replace") for text in _communicate(process, script))
     if process.returncode == 0:
         return output + complaint * errors
     complaint = complaint.strip()
+    if "establish a configuration source" in complaint:
+        raise NoCluster(f"{command[0]} finds no slurm.conf")
     if _OUTAGE.search(complaint) or process.returncode < 0:
         raise Outage(complaint or f"{command[0]} was killed")
     if command[0] == "sbatch" and (_FULL.search(complaint) or _POLICY_ALONE.fullmatch(complaint)):

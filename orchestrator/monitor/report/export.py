@@ -22,6 +22,7 @@ def files(fit: Fit, history: figures.History) -> dict[str, bytes]:
     return {
         "posterior.csv": _table(fit.parameters, ("mean", "std", "lower", "upper"), summary),
         "covariance.csv": _table(fit.parameters, fit.parameters, fit.covariance),
+        **({"fields.csv": _fields(fit)} if fit.fields else {}),
         "posterior.nc": _netcdf(fit),
         **_pictures(fit, history),
     }
@@ -48,6 +49,15 @@ def _table(rows: Sequence[str], columns: Sequence[str], values: Array) -> bytes:
     writer = csv.writer(text := io.StringIO())
     writer.writerow(["parameter", *map(_as_text, columns)])
     writer.writerows([_as_text(name), *row] for name, row in zip(rows, values.tolist(), strict=True))
+    return text.getvalue().encode()
+
+
+def _fields(fit: Fit) -> bytes:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["field", "mean", "lower", "upper", "x", "y", "z"])
+    for field in fit.fields:
+        rows = np.column_stack([field.mean, field.lower, field.upper, field.points]).tolist()
+        writer.writerows([_as_text(field.name), *row, *[""] * (6 - len(row))] for row in rows)
     return text.getvalue().encode()
 
 
