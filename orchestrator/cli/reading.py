@@ -81,7 +81,7 @@ def _source(given: dict[str, Any]) -> "Data":
     given["separator"] = {"tab": "\t", r"\t": "\t"}.get(given["separator"], given["separator"])
     keys = {key: list(part) if isinstance(part, tuple) else part for key, part in given.items() if part is not None}
     try:
-        return Data(**keys)
+        return Data.model_validate(keys)
     except ValidationError as error:
         first = error.errors()[0]
         option = f"--{str(first['loc'][0]).replace('_', '-')}:" if first["loc"] else "the selection"

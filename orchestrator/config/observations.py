@@ -18,7 +18,7 @@ class Layout(Table):
     encoding: Line | None = None
     separator: Annotated[str, Field(min_length=1, max_length=1, pattern=r'[^"\r\n]')] | None = None
     decimal: Literal[".", ","] | None = None
-    skip: int = Field(0, ge=0)
+    skip: Annotated[int, Field(ge=0)] = 0
     pattern: str | None = None
     reader: Line | None = None
 

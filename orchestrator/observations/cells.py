@@ -24,7 +24,7 @@ _FAILED = re.compile(r"|\*+|-+|#.*|n/?a|null|none|-?nan.*|-?1\.#.*", re.IGNORECA
 def split(line: str, separator: str) -> list[str]:
     """A space stands for any run of blanks, in which case parentheses and touching fields separate too."""
     if separator == " ":
-        line = _TOUCHING.sub(" ", line.replace("(", " ").replace(")", " "))
+        line = _TOUCHING.sub(" ", line.rstrip(",; \t").replace("(", " ").replace(")", " "))
         return quoted(" ".join(line.split()), " ") if '"' in line else line.split()
     cells = quoted(line, separator) if '"' in line else [cell.strip() for cell in line.split(separator)]
     return [part for cell in cells for part in _vector(cell)] if "(" in line else cells
@@ -45,15 +45,17 @@ def _vector(cell: str) -> list[str]:
 
 
 def number(cell: str, decimal: str = ".", grouped: bool = False) -> float:
-    """NaN if it is not one. With `grouped`, the other mark may separate thousands."""
-    if grouped and _GROUPED[decimal].fullmatch(cell):
+    """NaN if it is not one. The other mark may separate thousands, if `grouped` or if the cell has both."""
+    if not cell.isascii():
+        cell = re.sub(r"(?<=\d)\s(?=\d{3})", "", cell).replace("\N{MINUS SIGN}", "-")
+    if (grouped or ("," in cell and "." in cell)) and _GROUPED[decimal].fullmatch(cell):
         cell = cell.replace("," if decimal == "." else ".", "")
     if decimal == ",":
         if "." in cell:
             return math.nan
         cell = cell.replace(",", ".")
     try:
-        return math.nan if "_" in cell else float(cell.replace("\N{MINUS SIGN}", "-"))
+        return math.nan if "_" in cell else float(cell)
     except ValueError:
         match = _FORTRAN.fullmatch(cell)
         return float(f"{match[1] or match[3]}e{match[2] or match[4]}") if match else math.nan

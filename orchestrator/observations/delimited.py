@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ":
 _EMPTY = re.compile(r'[\s,;|"\x1a]*|[\s|+]*[-=_]{3}[-=_\s|+:]*|(?i:\s*zone\s.*=.*|sep=.)')
 _REMARK = re.compile(r"(?<=[\d)]) +# .*")
 _COMMA = re.compile(r"[-+\N{MINUS SIGN}]?[\d.]*,\d+(?:[eEdD][-+]?\d+)?")
+_WHOLE = re.compile(r"[-+]?\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 Lines = list[tuple[int, str]]
@@ -73,8 +75,18 @@ def read_clean_table(path: Path, head: bytes, encoding: str, told: Layout) -> Ta
             names, aliases = _names(path, shape, shape.width)
             doubtful = shape.separator == "," and not names and not (rows[:100] % 1).any()
             if rows.shape[1] == shape.width and np.isfinite(rows).all() and not doubtful:
-                return _table(path, shape, rows, names, aliases)
+                table = _table(path, shape, rows, names, aliases)
+                lines = range(shape.first, _count_lines(path) + 1)
+                return _with_clock(replace(table, lines=lines if len(lines) == len(rows) else ()), shape)
     return None
+
+
+def _count_lines(path: Path) -> int:
+    count, last = 0, b""
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 18):
+            count, last = count + int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))), chunk[-1:]
+    return count + (last != b"\n")
 
 
 def _table(path: Path, shape: _Shape, rows: Array, names: list[str], aliases: list[str]) -> Table:
@@ -104,13 +116,13 @@ def _shape(path: Path, lines: Lines, told: Layout) -> _Shape:
     sample = [line for _, line in lines[-200:] if not COMMENT.match(line)][-7:]
     options = [mark for mark in _SEPARATORS if mark == " " or (mark != told.decimal and mark in "".join(sample))]
     separator = told.separator or max(options, key=lambda mark: _fitness(sample, mark) if options[1:] else 0)
-    rows = [row for row in (_cells(line, separator) for line in sample) if any(map(is_number, row))]
-    if rows:
+    runs = groupby((_cells(line, separator) for line in sample), lambda row: any(map(is_number, row)))
+    for rows in [list(run) for has_numbers, run in runs if has_numbers][-1:]:
         width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
-        rows = [row for row in rows if len(row) == width]
-        labels = {index for index in range(width) if all(is_text(row[index]) or not row[index] for row in rows)}
+        typical = [row for row in rows if len(row) == width]
+        labels = {index for index in range(width) if all(is_text(row[index]) or not row[index] for row in typical)}
         for count, (at, line) in enumerate(lines):
-            if not COMMENT.match(line) and _is_row(row := _cells(line, separator), labels, rows):
+            if not COMMENT.match(line) and _is_row(row := _cells(line, separator), labels, typical):
                 return _Shape(
                     separator, max(width, len(row)) if separator != " " else len(row), at, lines[:count], line
                 )
@@ -142,6 +154,9 @@ def _names(path: Path, shape: _Shape, used: int) -> tuple[list[str], list[str]]:
         like_a_row = any(map(is_number, cells[:1])) or (len(cells) == shape.width and any(map(is_number, cells)))
         if like_a_row and not COMMENT.match(line):
             raise _bad_row(path, at, line, shape)
+    earlier = [(at, line) for at, line in shape.above if all(map(is_number, _cells(line, shape.separator)))]
+    if len(earlier) > 1:  # another table
+        raise _bad_row(path, *earlier[0], shape)
     return names, aliases[: len(names)]
 
 
@@ -162,15 +177,15 @@ def _decimal(path: Path, body: Lines, rows: list[list[str]]) -> str:
 
 
 def _require_no_decimal_comma(path: Path, shape: _Shape, rows: list[list[str]]) -> None:
-    """Pairs of whole numbers, under a single name or with a leading zero, may well be one column."""
-    lines = [",".join(row) for row in rows]
-    one_name = any(not COMMENT.match(line) for _, line in shape.above[-1:])
-    pairs = all(map(_COMMA.fullmatch, lines)) and not any("." in line for line in lines)
-    if pairs and (one_name or any(re.search(r",0\d", line) for line in lines)):
-        raise ReadError(
-            f"{path}, line {shape.first}: {shape.row.strip()[:40]!r} may be one number or two; "
-            'set decimal = "," or separator = ","'
-        )
+    """Whole numbers, with leading zeros or under too few names, may well be the halves of decimal numbers."""
+    if all(_WHOLE.fullmatch(cell) for row in rows for cell in row) and shape.width > 1:
+        names = [line.count(",") + 1 for _, line in shape.above[-1:] if not COMMENT.match(line)]
+        zeros = any(re.match(r"0\d", cell) for row in rows for cell in row[1:])
+        if zeros or any(count < shape.width <= 2 * count for count in names):
+            raise ReadError(
+                f"{path}, line {shape.first}: around each comma in {shape.row.strip()[:40]!r} may be one number or "
+                'two; set decimal = "," or separator = ","'
+            )
 
 
 def _with_clock(table: Table, shape: _Shape) -> Table:

@@ -39,7 +39,8 @@ def find(above: list[str], separator: str, widths: range, row: str) -> tuple[int
     (at, names), (other, second) = found[0], found[1] if len(found) > 1 else (-2, [])
     if second and (all(map(_UNIT.fullmatch, names)) or any(map(is_number, names))) and _is_first(found, above):
         return other, second, names
-    return at, names, second if other == at - 1 and separator != " " else []
+    is_header = (other == at - 1 and separator != " ") or any(name.lower() in ("t", "time") for name in second)
+    return at, names, second if is_header else []
 
 
 def _is_first(found: list[tuple[int, list[str]]], above: list[str]) -> bool:
@@ -50,6 +51,8 @@ def _is_first(found: list[tuple[int, list[str]]], above: list[str]) -> bool:
 
 def _are_names(names: list[str]) -> bool:
     """Sensors may be named by whole numbers, but then the first column has a word."""
+    if names[0].endswith((":", "=")):  # Operator: Ann
+        return False
     numeric = [name for name in names if is_number(name)]
     return is_text(names[0]) and all(map(str.isdecimal, numeric)) if numeric else any(names)
 
@@ -66,7 +69,7 @@ def _readings(line: str, separator: str, row: str) -> Iterator[list[str]]:
         yield _with_components(names, row)
         if separator in line and separator != "\t":
             return
-    words = " ".join(line.split())
+    words = " ".join(line.rstrip(",; ").split())
     yield (names := quoted(words, " "))
     yield re.split(r" (?![(\[])", words)  # time (s)
     for gap in (r"\t", r"\s{2,}", ","):

@@ -10,7 +10,7 @@ from . import blocks, delimited, stored
 from .cells import numbers
 from .table import ReadError, Table
 
-_HEAD = 1 << 16
+_TINY, _HEAD = 1 << 11, 1 << 16
 _TITLES_WITHIN = 1 << 20
 _MOST_CLEAN, _MOST_TEXT = 1000 * 10**6, 100 * 10**6  # bytes
 _ARRAYS = {b"\x89HDF": "HDF5", b"\x93NUMPY": "NumPy", b"PK\x03\x04": "a NumPy archive"}
@@ -55,7 +55,7 @@ def _read_text(path: Path, head: bytes, size: int, told: Layout, wanted: Wanted)
     layout = "log" if told.pattern else told.layout or _detect(start)
     if layout == "blocks":
         return blocks.read_blocks(path, start, encoding, wanted.nodes)
-    large = layout == "table" and _HEAD < size <= _MOST_CLEAN
+    large = layout == "table" and _TINY < size <= _MOST_CLEAN
     if large and (table := delimited.read_clean_table(path, head[:_HEAD], encoding, told)):
         return [table]
     if size > _MOST_TEXT:

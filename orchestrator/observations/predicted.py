@@ -40,7 +40,7 @@ def histories(directory: Path, wanted: Sequence[Observed]) -> Iterator[tuple[Arr
 
 def _interpolate(path: Path, series: Series, time: Array, wanted: Array) -> Array:
     if series.several_nodes:
-        raise ReadError(f"{path}: has several nodes at each time; choose one with node = ...")
+        raise ReadError(f"{path}: has several rows at each time; choose a `node` that has one, or leave out `time`")
     if (backwards := np.diff(time) < 0).any():
         raise ReadError(f"{path}: time runs backwards after {time[backwards.argmax()]}; check the column")
     series.require_covers(wanted.min(), wanted.max(), "the data run")

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.observations import Data, Source
 from .cells import number
-from .table import NoColumn, ReadError, Table
+from .table import NoColumn, ReadError, Rows, Table
 
 # Solvers print times with as few as five digits, so an end may fall short of the data's by this much of itself.
 _ROUNDING = 5e-5
@@ -33,7 +33,7 @@ class Series:
     dropped: int = 0  # rows with a missing value
     several_nodes: bool = False
 
-    def take(self, rows: Array | slice) -> "Series":
+    def take(self, rows: Rows | slice) -> "Series":
         time, stds = (None if part is None else part[rows] for part in (self.time, self.stds))
         return replace(self, time=time, values=self.values[rows], stds=stds)
 
@@ -116,9 +116,16 @@ def _columns(table: Table, source: Source, std: int | str | None, needs_time: bo
         None if stds is None else stds * abs(source.scale),
         table.place(len(table.rows) - 1 if rows is None else int(rows[-1])),
         int(gaps.sum()),
-        rows is None and any(np.ptp(table.rows[:, index]) > 0 for index in table.named("node")),
+        _has_several_nodes(table, rows),
     )
     return series.take(~gaps) if series.dropped else series
+
+
+def _has_several_nodes(table: Table, rows: Rows | None) -> bool:
+    """Or several rows for one node in each block, as for the integration points of an element."""
+    if rows is None:
+        return any(np.ptp(table.rows[:, index]) > 0 for index in table.named("node"))
+    return bool(table.title) and len(rows) >= 2 * len(np.unique(table.rows[rows, 0]))
 
 
 def _converted(values: Array, scale: float, offset: float) -> Array:
@@ -131,7 +138,7 @@ def _codes(missing: Collection[str]) -> list[float]:
     return [code for text in missing if text and np.isfinite(code := number(text))]
 
 
-def _rows_of(table: Table, node: int | str | None) -> Array | None:
+def _rows_of(table: Table, node: int | str | None) -> Rows | None:
     if node is None or node == table.node:
         return None
     if not table.named("node"):
@@ -179,7 +186,7 @@ def _within(series: Series, first: float, last: float, *, whole: bool) -> Series
     return series.take(rows)
 
 
-def inside(time: Array, first: float, last: float) -> Array:
+def inside(time: Array, first: float, last: float) -> Rows:
     """Which times are in a window. Its ends count, whatever a change of unit did to their last bits."""
     return (time >= first - 1e-14 * abs(first)) & (time <= last + 1e-14 * abs(last))
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..errors import InputError, suggest
+
+Rows = NDArray[np.intp] | NDArray[np.bool_]  # by position, or as a mask
 
 MOST_NUMBERS = 50_000_000  # held in memory from one file of blocks or arrays
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
@@ -69,7 +72,7 @@ class Table:
             raise NoColumn(f"{self.path}: there is no column {key}; choose from 1 to {self.width}")
         return key - 1
 
-    def column(self, key: int | str | None, missing: Collection[str] = (), rows: Array | None = None) -> Array:
+    def column(self, key: int | str | None, missing: Collection[str] = (), rows: Rows | None = None) -> Array:
         """Finite numbers, but for NaN in the cells whose text is among `missing`. Only `rows` are checked."""
         index = self.index(key)
         values = self.rows[:, index] if rows is None else self.rows[rows, index]
