@@ -16,7 +16,7 @@ from .table import MOST_NUMBERS, ReadError, Table, too_large
 
 _COUNTED = re.compile(rf"\s*(?:Vector|Scalar) .*\n *\d{{1,12}} *\n *{NUMBER} *\n")
 _TITLED = re.compile(r"for set \S+ and time |\( at time ")
-_TIME = re.compile(r"\btime[ =:]+([-+.\d*]\S*?|nan)[\s)]*(?:[a-z]{1,3}\s*)?$", re.IGNORECASE)
+_TIME = re.compile(r"\btime[\s=:]+([-+.]?\d[^\s),]*|\*+|nan)", re.IGNORECASE)
 _ROW_STARTS = frozenset("0123456789+-.*")
 _IDS = ("node", "elem", "element", "id")
 

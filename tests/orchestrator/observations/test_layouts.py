@@ -54,7 +54,10 @@ SAME = {
     "calculix, a total": (CALCULIX, {"value": "fy"}),
     "calculix, by title": (CALCULIX, {"value": 3, "block": "total force"}),
     "ls-dyna": (DYNA, {"value": "y-disp", "node": 2}),
-    "own blocks": ("Time = 1\nid u\n3 0.5\nTime = 2\nid u\n3 -3\n", {"layout": "blocks", "value": "u", "node": 3}),
+    "own blocks": (
+        "Time = 1\nid u\n3 0.5\nTime = 2 seconds\nid u\n3 -3\n",
+        {"layout": "blocks", "value": "u", "node": 3},
+    ),
     "probes": ("# Probe 0 (1 0 0)\n# Time 0 1\n1 (9 9 9) (0 0.5 0)\n2 (9 9 9) (0 -3 0)\n", {"value": "1_y"}),
     "forces": (
         "# Time forces(pressure viscous)\n1 \t((9 9 9) (0 0.5 0))\n2 \t((9 9 9) (0 -3 0))\n",
