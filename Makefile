@@ -29,5 +29,5 @@ install: .venv/installed
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt
-	$(PYTHON) tools/bootstrap.py '.[mpich,test,lint]'
+	$(PYTHON) tools/bootstrap.py '.[mpich,test,lint,benchmark]'
 	touch $@ .venv/installed

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..errors import UkiyoError
-from . import dashboard, inspecting, preparing, reading, reporting, running, sandbox
+from . import assessing, dashboard, inspecting, preparing, reading, reporting, running, sandbox
 
 
 class _Commands(click.Group):
@@ -39,7 +39,7 @@ class _Commands(click.Group):
         *running.COMMANDS,
         *inspecting.COMMANDS,
         *dashboard.COMMANDS,
-        *reporting.COMMANDS,
+        *reporting.COMMANDS, *assessing.COMMANDS,
         sandbox.sandbox,
     ],
     epilog="Exit status: 0 done, 2 bad input, 3 stopped but resumable, 130 interrupted.",

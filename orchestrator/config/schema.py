@@ -110,10 +110,12 @@ class Model(Table):
 
 
 class Inversion(Table):
-    method: Literal["uki"] = "uki"
+    method: Literal["uki", "fast", "etki"] = "uki"
     max_iterations: Count = 15
     tolerance: Annotated[float, Field(ge=0)] = 0.01
     keep_prior: bool = False
+    ensemble_size: Annotated[int, Field(ge=2)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
 
 
 class Config(Table):

@@ -13,6 +13,8 @@ class Settings:
     method: str = "uki"
     max_iterations: int = 15
     tolerance: float = 0.01
+    ensemble_size: int | None = None  # etki's
+    seed: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 from ..errors import InputError, Paused, suggest
-from . import uki
+from . import etki, fast, uki
 from .algebra import narrow
 from .diagnostics import diagnose
 from .fields import Field, FieldEstimate
@@ -22,7 +22,7 @@ from .problem import Problem, matrix, numbers, vector
 from .state import Settings, State, change_in_stds
 
 # A method is a module with a frozen `State` and three pure functions: `start`, `propose` and `update`.
-METHODS: dict[str, ModuleType] = {"uki": uki}
+METHODS: dict[str, ModuleType] = {"uki": uki, "fast": fast, "etki": etki}
 
 # An update is many thin products, between which the thread pools of numpy and scipy fight: one thread is far quicker.
 _THREADS = ThreadpoolController()
@@ -79,6 +79,8 @@ class Inversion:
         upper: ArrayLike = np.inf,
         names: Sequence[str] | None = None,
         keep_prior: bool = False,
+        ensemble_size: int | None = None,
+        seed: int = 0,
     ) -> "Inversion":
         """Start from the Gaussian (mean, covariance), to fit (Ny,) data.
 
@@ -98,7 +100,8 @@ class Inversion:
         problem = Problem.of(
             mean, covariance, data, noise, lower=lower, upper=upper, names=names, keep_prior=keep_prior
         )
-        return begin(problem, Settings(method=method, max_iterations=max_iterations, tolerance=tolerance))
+        stopping = Settings(method=method, max_iterations=max_iterations, tolerance=tolerance)
+        return begin(problem, replace(stopping, ensemble_size=ensemble_size, seed=seed))
 
     def propose(self) -> Array:
         """(J, N): the parameter vectors to run next."""

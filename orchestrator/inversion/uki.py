@@ -5,6 +5,7 @@ and `propose` asks for the points that mend the stencil.
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,9 @@ class State(base.State):
     shortened: int = 0  # times the last step has been halved
 
 
+Gathering = TypeVar("Gathering", bound=State)
+
+
 def start(mean: Array, factor: Array, settings: base.Settings) -> State:
     size = len(mean)
     return State(
@@ -41,45 +45,56 @@ def start(mean: Array, factor: Array, settings: base.Settings) -> State:
 
 def propose(state: State) -> Array:
     """(J, N): the centre, then the N points on the plus side, then their mirror images."""
-    arms = _radius(state) * np.sqrt(2) * state.factor.T * state.reach[:, None]
+    arms = radius_of(state) * np.sqrt(2) * state.factor.T * state.reach[:, None]
     return np.vstack([state.mean, state.mean + arms, state.mean - arms])[state.wanted]
 
 
 def update(state: State, residuals: Array) -> State:
     """Take in the (J, M) residuals at the proposed points, and overwrite them. A failed run's row is NaN."""
+    state, rows = gather(state, residuals)
+    return state if rows is None else analyse(state, rows)
+
+
+def gather(state: Gathering, residuals: Array) -> tuple[Gathering, Array | None]:
+    """Once the stencil is whole, its (2N+1, M) rows: the centre's residual, then each point's difference from it.
+
+    A point that failed, or was not wanted, is the mirror image of its opposite. Until then, the state asks for more.
+    """
     size = len(state.mean)
-    if len(state.wanted) == 2 * size + 1:
+    if not state.held.size:
         state = replace(state, notes=())
-    else:
-        residuals, arrived = state.held.copy(), residuals
+    lost = int(np.isnan(residuals[:, 0]).sum())
+    if len(state.wanted) < 2 * size + 1:
+        arrived = residuals
+        residuals = state.held.copy() if state.held.size else np.full((2 * size + 1, arrived.shape[1]), np.nan)
         residuals[state.wanted] = arrived
 
-    failed = np.isnan(residuals[:, 0])
-    if failed[0]:
-        return _shorten_step(state, residuals)
+    absent = np.isnan(residuals[:, 0])
+    if absent[0]:
+        return _shorten_step(state, residuals), None
     if len(state.wanted) == 1:  # the shortened centre works, so now run the points around it
-        return replace(state, held=residuals, wanted=np.arange(1, 2 * size + 1))
-    if (both := failed[1 : size + 1] & failed[size + 1 :]).any():
-        return _pull_in(state, residuals, both)
+        return replace(state, held=residuals, wanted=np.arange(1, 2 * size + 1)), None
+    if (both := absent[1 : size + 1] & absent[size + 1 :]).any():
+        return _pull_in(state, residuals, both), None
 
     residuals[1:] -= residuals[0]
     plus, minus = residuals[1 : size + 1], residuals[size + 1 :]
-    if failed.any():
-        plus[failed[1 : size + 1]] = -minus[failed[1 : size + 1]]
-        minus[failed[size + 1 :]] = -plus[failed[size + 1 :]]
-        note = f"{failed.sum()} failed sigma point(s) replaced by the mirror image of the opposite one"
+    plus[absent[1 : size + 1]] = -minus[absent[1 : size + 1]]
+    minus[absent[size + 1 :]] = -plus[absent[size + 1 :]]
+    if absent.any() and (lost or state.held.size):
+        note = f"{absent.sum()} sigma point(s) replaced by the mirror image of the opposite one"
         state = replace(state, notes=(*state.notes, note))
-    return _analyse(state, residuals)
+    return state, residuals
 
 
-def _radius(state: State) -> float:
+def radius_of(state: State) -> float:
     """The paper's c = a sqrt(N), with a = min(sqrt(4 / N), 1)."""
     return float(min(2.0, np.sqrt(len(state.mean))))
 
 
-def _analyse(state: State, rows: Array) -> State:
-    """rows: the centre's residual, then each sigma point's difference from it."""
-    size, radius = len(state.mean), _radius(state)
+def analyse(state: State, rows: Array) -> State:
+    """The Kalman update, from the rows that `gather` gives."""
+    size, radius = len(state.mean), radius_of(state)
     small = compress(rows)
     # With weights 1 / (2 c^2), the doubled covariance leaves each parameter deviation a column of the factor.
     spread = np.vstack([state.factor.T, -state.factor.T])
@@ -100,7 +115,7 @@ def _analyse(state: State, rows: Array) -> State:
     )
 
 
-def _shorten_step(state: State, residuals: Array) -> State:
+def _shorten_step(state: Gathering, residuals: Array) -> Gathering:
     if state.iteration == 0:
         raise Paused("the run at the starting mean failed")
     if state.shortened == _MAX_HALVINGS:
@@ -115,7 +130,7 @@ def _shorten_step(state: State, residuals: Array) -> State:
     )
 
 
-def _pull_in(state: State, residuals: Array, both: NDArray[np.bool_]) -> State:
+def _pull_in(state: Gathering, residuals: Array, both: NDArray[np.bool_]) -> Gathering:
     if state.reach[both].min() <= 2.0**-_MAX_HALVINGS:
         raise Paused("too few runs survived: opposite sigma points keep failing, even close to the centre")
     axes = np.flatnonzero(both)
