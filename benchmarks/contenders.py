@@ -49,7 +49,7 @@ def kalman(method: str, meter: Meter, seed: int) -> Answer:
 
 def es_mda(meter: Meter, seed: int) -> Answer:
     """The package's default of five assimilations, with 100 members. The start is always its prior."""
-    from iterative_ensemble_smoother import ESMDA
+    from iterative_ensemble_smoother import ESMDA  # type: ignore[import-untyped]
 
     case, rng = meter.case, np.random.default_rng([seed, 2])
     members = rng.multivariate_normal(case.mean, case.covariance, 100)

@@ -30,6 +30,9 @@ class Case:
     chaotic: bool = False  # UKI wanders for ever, so only its long-run average is an answer
     multimodal: bool = False  # any exact fit is an answer
 
+    def misfit(self, point: Array) -> float:
+        return 0.5 * float(np.sum(((self.forward(point) - self.data) / self.noise_std) ** 2))
+
 
 def synthetic(
     forward: Forward, truth: ArrayLike, mean: ArrayLike, std: ArrayLike, noise: ArrayLike, seed: int, **options: Any

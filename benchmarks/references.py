@@ -22,7 +22,7 @@ def reference(case: Case) -> Gaussian:
         with suppress(Paused):
             *_, last = steps(Meter(start), max_iterations=60, tolerance=1e-3)
             result = last.result
-            if result.converged and _misfit(case, result.mean) < _misfit(case, case.truth) + 5 * len(case.mean):
+            if result.converged and case.misfit(result.mean) < case.misfit(case.truth) + 5 * len(case.mean):
                 return result.mean, result.covariance
     raise RuntimeError("UKI converges neither from the start nor from the truth, so this case has no reference")
 
@@ -32,14 +32,10 @@ def _from_truth(case: Case) -> Case:
     return case if case.options.get("keep_prior") else replace(case, mean=case.truth, covariance=case.covariance / 1e4)
 
 
-def _misfit(case: Case, point: np.ndarray) -> float:
-    return 0.5 * float(np.sum(((case.forward(point) - case.data) / case.noise_std) ** 2))
-
-
 def divergence(case: Case, answer: Gaussian, right: Gaussian) -> float:
     """KL(answer || right) per parameter. With many exact fits it is the misfit: the mean's term, from the nearest."""
     if case.multimodal:
-        value = _misfit(case, answer[0])
+        value = case.misfit(answer[0])
     else:
         whiten = np.linalg.inv(np.linalg.cholesky(right[1]))
         offset, ratio = whiten @ (answer[0] - right[0]), whiten @ answer[1] @ whiten.T

@@ -1,0 +1,106 @@
+"""Ensemble transform Kalman inversion: UKI's dynamics, carried by a fixed number of members.
+
+The members are kept as a pattern in stds of the state's Gaussian, so they follow it when a bound narrows it.
+J members span at most J - 1 directions. In the others the mean stays put and the spread stays as it started.
+"""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, Paused
+from . import state as base
+from .algebra import compress, in_stds, lower_factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(base.State):
+    """Each direction that no member explored adds a column to `jacobian`, which holds it as a kept prior would."""
+
+    pattern: Array  # (J, N), rows summing to zero; pattern' pattern projects onto the directions that they span
+
+
+def start(mean: Array, factor: Array, settings: base.Settings) -> State:
+    """A random ensemble with exactly the starting mean and, in the directions that it spans, covariance."""
+    size = len(mean)
+    count = min(max(2 * size + 1, 10), 100) if settings.ensemble_size is None else settings.ensemble_size
+    for name, value, least in (("ensemble_size", count, 2), ("seed", settings.seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise InputError(f"{name} must be a whole number, {least} or more, got {value!r}")
+    draws = np.random.default_rng(settings.seed).standard_normal((count, size))
+    members, _, directions = np.linalg.svd(draws - draws.mean(axis=0), full_matrices=False)
+    pattern = members[:, : count - 1] @ directions[: count - 1]
+    return State(
+        mean=mean, factor=factor, centre=mean, residual=np.empty(0), jacobian=np.empty((size, 0)), pattern=pattern
+    )
+
+
+def propose(state: State) -> Array:
+    """(J, N): members whose sample covariance is twice the state's."""
+    return state.mean + _offsets(state) @ state.factor.T
+
+
+def update(state: State, residuals: Array) -> State:
+    """Take in the (J, M) residuals at the proposed points, and overwrite them. A failed run's row is NaN."""
+    (count, size), offsets = state.pattern.shape, _offsets(state)
+    alive = ~np.isnan(residuals[:, 0])
+    if alive.sum() < (fewest := max(2, (count + 1) // 2)):
+        raise Paused(f"too few runs survived: {alive.sum()} of {count} members, and {fewest} are needed")
+
+    middle, level = offsets[alive].mean(axis=0), residuals[alive].mean(axis=0)
+    slopes, unseen = _regress(offsets[alive] - middle, residuals[alive] - level)
+    residuals[~alive] = level + (offsets[~alive] - middle) @ slopes
+    # Failures can take a direction with them. The fit then holds only level with the survivors, so move there.
+    centre = state.mean + state.factor @ unseen @ (middle @ unseen)
+    residual = residuals.mean(axis=0)
+
+    inflated = np.sqrt(2) * state.pattern - (np.sqrt(2) - 1) * (state.pattern @ unseen) @ unseen.T
+    step, spread = _transform(inflated, (residuals - residual) / np.sqrt(count - 1), residual)
+    shrink = lower_factor(np.vstack([spread, np.eye(size) - state.pattern.T @ state.pattern]))
+    mean, factor = centre + state.factor @ step, state.factor @ shrink
+    return State(
+        iteration=state.iteration + 1,
+        mean=mean,
+        factor=factor,
+        centre=centre,
+        residual=np.pad(residual, (0, unseen.shape[1])),
+        jacobian=in_stds(state.factor, np.eye(size)).T @ np.hstack([slopes, unseen]),
+        change=base.change_in_stds(state, mean, factor),
+        notes=_notes(count, size, int(alive.sum())),
+        pattern=np.ascontiguousarray(in_stds(shrink, spread.T).T),
+    )
+
+
+def _offsets(state: State) -> Array:
+    """(J, N): the members' distances from the mean, in stds."""
+    return np.asarray(np.sqrt(2 * (len(state.pattern) - 1)) * state.pattern)
+
+
+def _regress(offsets: Array, responses: Array) -> tuple[Array, Array]:
+    """The (N, M) least-squares slopes of centred rows, and an (N, K) basis of the directions that they miss."""
+    members, lengths, directions = np.linalg.svd(offsets)
+    rank = int(np.sum(lengths > 1e-6))
+    return (directions[:rank].T / lengths[:rank]) @ members[:, :rank].T @ responses, directions[rank:].T
+
+
+def _transform(spread: Array, response: Array, residual: Array) -> tuple[Array, Array]:
+    """The analysis with twice the noise: the mean's step, and the spread times (I + response response' / 2)^-1/2."""
+    small = compress(np.vstack([residual, response])) / np.sqrt(2)
+    members, strengths, outputs = np.linalg.svd(small[1:], full_matrices=False)
+    damping, modes = 1 / np.hypot(1, strengths), members.T @ spread
+    moved = (members * damping) @ modes
+    return -(strengths * damping**2 * (outputs @ small[0])) @ modes, moved - moved.mean(axis=0)
+
+
+def _notes(count: int, size: int, survivors: int) -> tuple[str, ...]:
+    notes = []
+    if survivors < count:
+        notes.append(f"{count - survivors} failed member(s) replaced by a linear fit to the others")
+    if count <= size:
+        notes.append(
+            f"{count} members explore only {count - 1} of {size} directions; the others keep their starting mean "
+            f"and spread, so the stds are not the posterior's. For those, set ensemble_size to {size + 1} or more"
+        )
+    return tuple(notes)
