@@ -6,14 +6,14 @@ from ..backends.launch import cores_per_run
 from ..config.schema import Config
 from ..errors import Paused
 from ..monitor.runs import Run, describe_iteration
-from ..monitor.status import status
-from ..store import jobs
+from ..store import durable, jobs
 from ..store.directory import Store
 
 
 class Budget:
-    def __init__(self, store: Store, config: Config, iteration: int) -> None:
+    def __init__(self, store: Store, beside: Store, config: Config, iteration: int) -> None:
         self._store, self._config, self._iteration = store, config, iteration
+        self._beside = beside
         self._total = config.execution.budget
 
     def affords(self, wanted: int) -> int:
@@ -35,7 +35,7 @@ class Budget:
 
     @cached_property
     def _earlier(self) -> list[Run]:
-        return [run for run in status(self._store)["runs"] if run["iteration"] != self._iteration]
+        return _recorded(self._store, but=self._iteration) + _recorded(self._beside)
 
     def _reckon(self) -> tuple[float, float | None, list[Run]]:
         """A run's price is that of the dearest so far, or until one has succeeded, that of its time limit."""
@@ -48,4 +48,13 @@ class Budget:
         else:
             price = limit and limit * cores_per_run(self._config) / 3600
         flying = [run for run in runs if run["state"] in ("pending", "running")]
-        return sum(costs) + jobs.idle_core_hours(self._store), price, flying
+        return sum(costs) + jobs.idle_core_hours(self._store) + jobs.idle_core_hours(self._beside), price, flying
+
+
+def _recorded(store: Store, but: int = 0) -> list[Run]:
+    runs: list[Run] = []
+    for number in range(1, store.last_iteration() + 1):
+        if number != but:
+            summary = durable.read_json(store.summary_file(number))
+            runs += summary["runs"] if summary else describe_iteration(store, number)
+    return runs

@@ -4,12 +4,12 @@ import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..backends.slurm import chain
 from ..backends.slurm.script import check_directory
 from ..errors import InputError
-from ..inversion.stepper import Result
+from ..inversion.stepper import Inversion, Result, state_of
 from ..monitor.status import status
 from ..store import durable, lease
 from ..store.attempts import Attempt
@@ -18,7 +18,11 @@ from . import driver, examples, history, single
 from .checks import check
 from .fingerprint import fingerprint, require_same
 from .inputs import origin, save_inputs, ways_to
+from .sensors import Ranking, rank
 from .setup import Setup
+
+if TYPE_CHECKING:
+    from .verify import Verification
 
 log = logging.getLogger("ukiyo")
 PathLike = str | os.PathLike[str]
@@ -93,6 +97,25 @@ class Campaign:
 
         return report.write(self._store, None if out is None else Path(out))
 
+    def verify(self, runs: int = 32, *, seed: int = 0, backend: str | None = None) -> "Verification":
+        """Test the Gaussian with extra runs drawn from it. Earlier ones are used again; `result` does not change."""
+        from .verify import verify
+
+        store = self._store
+        if self.status()["driver"] == "detached":
+            raise lease.Busy(f"{store.root}: is still running, detached; let it finish, or stop it with `ukiyo cancel`")
+        with driver.pausing_when_full(store), lease.hold(store.root) as check_lease:
+            setup, file = self._saved(), origin(store)
+            setup.change_execution(**dict(Setup(file, self._backend(file, backend)).config.execution))
+            if setup.config.execution.backend != "local":
+                check_directory(store.root)
+            return verify(store, setup, self._posterior(setup), runs, seed, check_lease)
+
+    def sensors(self, best: int | None = None) -> Ranking:
+        """Rank the sensors, candidates included, and pick the `best` so many. Runs nothing, and changes nothing."""
+        setup = self._saved()
+        return rank(self._store, setup, Setup(origin(self._store)), state_of(self._posterior(setup)), best)
+
     @staticmethod
     def new(example: str, directory: PathLike) -> Path:
         """Write an example, and return its campaign file."""
@@ -121,6 +144,16 @@ class Campaign:
         saved = self._store.saved_campaign_file
         return Setup(saved if saved.exists() else origin(self._store))
 
+    def _posterior(self, setup: Setup) -> Inversion:
+        if not (inversion := history.recall(self._store, setup, mend=False)).iteration:
+            raise InputError(f"{self.directory}: has no finished iteration yet; go on with `ukiyo resume`")
+        return inversion
+
+    def _backend(self, file: Path, asked: str | None) -> str | None:
+        """A backend chosen with --backend stays, until the file's own choice changes."""
+        state = self._store.state()
+        return asked or (state.get("backend") if Setup(file).backend_in_file == state.get("backend_in_file") else None)
+
     def _drive(self, backend: str | None, saved: bool, detach: bool) -> Result | None:
         # A link of a detached campaign holds the lease for some seconds only.
         patience = 60 if self._store.state().get("link") else 0
@@ -133,11 +166,7 @@ class Campaign:
         store, setup, self._given = self._store, self._given, None
         if setup is None or backend or saved:
             file = store.saved_campaign_file if saved else origin(store)
-            # A backend chosen with --backend stays, until the file's own choice changes.
-            state = store.state()
-            if Setup(file).backend_in_file == state.get("backend_in_file"):
-                backend = backend or state.get("backend")
-            setup = _checked(file, backend, store)
+            setup = _checked(file, self._backend(file, backend), store)
             require_same(store.manifest()["fingerprint"], fingerprint(setup), file, store.root)
         if detach and (chosen := setup.config.execution.backend) != "slurm":
             raise InputError(

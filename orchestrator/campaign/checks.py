@@ -24,6 +24,7 @@ def check(setup: Setup, data: bool = True) -> list[str]:
         lambda: warnings.extend(_check_decks(setup)),
         lambda: warnings.extend(_check_copies(setup)),
         lambda: data and setup.inversion,
+        lambda: setup.candidates,
         lambda: warnings.extend(_check_launch(setup)),
         lambda: setup.scripts.render("true", Limits()),
     ]
@@ -75,9 +76,14 @@ def _check_copies(setup: Setup) -> Iterator[str]:
     for deck in model.templates:
         if (path := _original(setup, deck)) and path.is_dir():
             raise setup.files.error(f"model.templates.{deck}", "is also a copied folder; name a file inside it")
-    for output in dict.fromkeys(observation.output.file for observation in setup.config.observations):
+    for output in _outputs(setup):
         if path := _original(setup, output):
             yield f"model.copy puts an old {output} in each run, where it could pass for the run's own; remove {path}"
+
+
+def _outputs(setup: Setup) -> list[str]:
+    sensors = (sensor for entry in setup.config.observations for sensor in entry.each_sensor())
+    return list(dict.fromkeys(sensor.output.file for sensor in sensors))
 
 
 def _original(setup: Setup, name: str) -> Path | None:
@@ -151,7 +157,7 @@ def _cannot_start(setup: Setup, command: str) -> str | None:
 def _left_behind(setup: Setup, command: str) -> list[str]:
     """Words of the command that name files beside the campaign file, which no run gets or is seen to write."""
     config = setup.config
-    written = {*re.findall(r">\s*([\w./+-]+)", command), *(entry.output.file for entry in config.observations)}
+    written = {*re.findall(r">\s*([\w./+-]+)", command), *_outputs(setup)}
     present = {*config.model.templates, *map(os.path.normpath, written)}
     if re.search(r"\bcd\s", command):
         present |= {PurePosixPath(name).name for name in (*present, *config.model.copied, *config.model.link)}

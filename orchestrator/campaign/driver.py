@@ -12,6 +12,7 @@ from ..backends.slurm.chain import ADVICE, Chain, cut, is_wanted
 from ..backends.slurm.commands import Refused
 from ..errors import Paused, UkiyoError
 from ..inversion.stepper import Inversion
+from ..monitor.fit import verification_store
 from ..store.directory import Store
 from ..store.lease import Busy, hold
 from .loop import drive
@@ -21,7 +22,7 @@ from .setup import Setup
 log = logging.getLogger("ukiyo")
 
 
-class _Cancelled(Exception):
+class Cancelled(Exception):
     """`ukiyo cancel` wants the lease."""
 
 
@@ -36,7 +37,7 @@ def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool 
     def attend(idle: bool) -> None:
         check_lease()
         if store.signal("cancel").exists():
-            raise _Cancelled
+            raise Cancelled
         if chain and hub.only_batch and chain.hand_over(idle):
             raise _HandedOver
 
@@ -53,7 +54,7 @@ def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool 
             return inversion
     except _HandedOver:
         return None
-    except _Cancelled:
+    except Cancelled:
         cancel(store, setup)
         raise Paused("the campaign was cancelled") from None
 
@@ -63,9 +64,18 @@ def cancel(store: Store, setup: Setup) -> None:
     with Hub(store, setup.config, setup.files) as hub:
         _stop_runs(store, setup, hub)
     queue.clear(store)
+    stop_verification(store, setup)
     if store.state().get("state") != "finished":
         store.set_state(state="cancelled", reason="")
     store.signal("cancel").unlink(missing_ok=True)
+
+
+def stop_verification(store: Store, setup: Setup) -> None:
+    if (own := verification_store(store)).root.exists():
+        with Hub(own, setup.config, setup.files) as hub:
+            for iteration in range(1, own.last_iteration() + 1):
+                Runs(own, setup, hub, iteration, lambda idle: None).stop()
+        queue.clear(own)
 
 
 def _stop_runs(store: Store, setup: Setup, hub: Hub) -> None:

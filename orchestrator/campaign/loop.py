@@ -22,14 +22,19 @@ def drive(store: Store, setup: Setup, hub: Hub, attend: Callable[[bool], None]) 
         try:
             iterated = history.iterate(inversion, runs.outputs)
         except Paused as pause:
-            failed = runs.given_up()
-            for attempt in failed:
-                attempt.forgive()  # so that a resume tries these runs again
-            raise Paused("\n".join([str(pause), *map(post_mortem, failed[:1])])) from None
+            raise paused_by(pause, runs) from None
         runs.stop()  # any that an earlier driver began, and that the iteration no longer needed
         inversion = history.save(store, setup, history.reviewed(setup, iterated))
         _announce(inversion)
     return inversion
+
+
+def paused_by(pause: Paused, runs: Runs) -> Paused:
+    """The pause, with the story of a run that was given up. A resume will try such runs again."""
+    failed = runs.given_up()
+    for attempt in failed:
+        attempt.forgive()
+    return Paused("\n".join([str(pause), *map(post_mortem, failed[:1])]))
 
 
 def post_mortem(attempt: Attempt) -> str:

@@ -16,6 +16,7 @@ def preview(setup: Setup) -> str:
     lines = [
         f"Parameters: {len(setup.parameters)}. Data: {len(setup.problem.data)}. "
         f"Method: {config.inversion.method}. Backend: {execution.backend}.",
+        *_data(setup),
         f"Runs: {members} in the first iteration; about {members * iterations} if all {iterations} are needed.",
         f"Cores for each run: {cores}.",
     ]
@@ -30,6 +31,14 @@ def preview(setup: Setup) -> str:
     if execution.backend != "local":
         lines += _job(setup, members)
     return "\n".join([*lines, f"{setup.files.campaign_file}: no mistakes found."])
+
+
+def _data(setup: Setup) -> Iterator[str]:
+    for measured in setup.measurements:
+        if measured.dropped:
+            yield f"Rows of {measured.name!r} dropped for a missing value: {measured.dropped}."
+    if names := [repr(candidate.name) for candidate in setup.candidates]:
+        yield f"Candidates, which have no data and take no part in the fit: {', '.join(names)}."
 
 
 def _job(setup: Setup, members: int) -> Iterator[str]:

@@ -14,6 +14,7 @@ from ..backends.hub import Hub
 from ..backends.launch import cores_per_run, write_command
 from ..decks.stage import stage
 from ..errors import Paused
+from ..monitor.fit import verification_store
 from ..store.attempts import Attempt, Cause, Limits, Request, Verdict
 from ..store.directory import Store
 from ..store.members import Members
@@ -27,8 +28,19 @@ log = logging.getLogger("ukiyo")
 class Runs:
     """The runs of one iteration. All that it knows, it read from the campaign directory."""
 
-    def __init__(self, store: Store, setup: Setup, hub: Hub, iteration: int, attend: Callable[[bool], None]) -> None:
-        """`attend` is called between waits, told whether the last was idle, and raises if the driver must stop."""
+    def __init__(
+        self,
+        store: Store,
+        setup: Setup,
+        hub: Hub,
+        iteration: int,
+        attend: Callable[[bool], None],
+        beside: Store | None = None,
+    ) -> None:
+        """`attend` is called between waits, told whether the last was idle, and raises if the driver must stop.
+
+        `beside` is another store that spends the same budget; by default, that of the campaign's verification.
+        """
         self._store, self._setup, self._hub, self._iteration, self._attend = (
             store,
             setup,
@@ -40,7 +52,7 @@ class Runs:
         self._members = Members(store, iteration)
         self._attempts = store.attempts(iteration)
         self._outputs: dict[int, Array | retries.Stop] = {}
-        self._budget = Budget(store, setup.config, iteration)
+        self._budget = Budget(store, beside or verification_store(store), setup.config, iteration)
         self._unread: list[Ended] = []  # ended cleanly, but their outputs have yet to appear
 
     def outputs(self, points: Array) -> Array:

@@ -19,7 +19,7 @@ from ..inversion.noise import Noise
 from ..inversion.problem import Problem
 from ..inversion.state import Settings
 from ..inversion.stepper import Inversion, begin
-from ..observations.measured import Measured, Observed, measure_all
+from ..observations.measured import Measured, Observed, candidates, measure_all, planned
 from ..observations.predicted import observe
 
 
@@ -68,6 +68,11 @@ class Setup:
     @cached_property
     def measurements(self) -> list[Measured]:
         return measure_all(self.config.observations, self.files)
+
+    @cached_property
+    def candidates(self) -> list[Observed]:
+        """The sensors without data."""
+        return [planned(entry, self.files, key) for key, entry in candidates(self.config.observations)]
 
     @cached_property
     def problem(self) -> Problem:

@@ -15,6 +15,7 @@ from ..backends.slurm import queue
 from ..backends.slurm.script import check_directory
 from ..errors import InputError, Paused, suggest
 from ..observations import synthetic
+from ..observations.measured import entries
 from ..store.directory import Store
 from .checks import check
 from .loop import post_mortem
@@ -39,7 +40,11 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     setup.decks.render(setup.values(point))
     setup.change_execution(retries=0, discard=[], budget=None)
     setup.observed = synthetic.observed(setup.config.observations, setup.files)
-    for entry, observed in zip(setup.config.observations, setup.observed, strict=True):
+    if not setup.observed:
+        raise setup.files.error(
+            "observations[1].data", 'is missing; write data = { file = "..." }, even before it exists'
+        )
+    for (_, entry), observed in zip(entries(setup.config.observations), setup.observed, strict=True):
         if observed.size is None:
             log.info(f"there is no {entry.data.file} yet, so {entry.name!r} takes every row of {entry.output.file}")
     store = _scratch_store(setup)

@@ -133,9 +133,15 @@ class Noise(Table):
 class Observation(Table):
     name: Line
     output: Output
-    data: Data
+    data: Data = Field(default_factory=Data.model_construct)
+    times: list[float] | None = Field(None, min_length=1)  # a candidate's
     noise: Noise
     sensors: list[int | Line] | None = Field(None, min_length=1)
+
+    @property
+    def is_candidate(self) -> bool:
+        """A sensor with no data, for `ukiyo sensors` to weigh. It takes no part in the fit."""
+        return "data" not in self.model_fields_set
 
     def each_sensor(self) -> list["Observation"]:
         """The entry once for each sensor, or else itself."""
@@ -151,7 +157,11 @@ class Observation(Table):
     def _has_parts_that_agree(self) -> Self:
         timed = [source.time is not None and not source.reduce for source in (self.output, self.data)]
         timed[1] |= self.data.times is not None
-        if timed[0] != timed[1] and not (self.output if timed[0] else self.data).window:
+        if self.times and not self.is_candidate:
+            raise ValueError("has both data and times; times = [...] is for a candidate, which has no data")
+        if self.times and not timed[0]:
+            raise ValueError("has times, but its output has none; name the output's column with time = ...")
+        if not self.is_candidate and timed[0] != timed[1] and not (self.output if timed[0] else self.data).window:
             raise ValueError("has times on one side only; give them in both output and data, or in neither")
         if self.noise.column is not None and not self.data.file:
             raise ValueError("has noise.column, but no data file; with values = [...], write std = [...]")
@@ -167,7 +177,7 @@ class Observation(Table):
             return self
         if len({str(sensor) for sensor in self.sensors}) < len(self.sensors):
             raise ValueError("lists a sensor twice; list each once")
-        for side, source in (("output", self.output), ("data", self.data)):
+        for side, source in (("output", self.output), ("data", self.data))[: 1 if self.is_candidate else 2]:
             if len(self.sensors) > 1 and _SENSOR not in str(source):
                 raise ValueError(f"would read the same {side} for every sensor; put {_SENSOR} in its file or value")
         self.each_sensor()

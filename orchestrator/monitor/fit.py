@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..store import checkpoints
+from ..store import checkpoints, durable
 from ..store.directory import Store
 
 
@@ -74,6 +75,27 @@ def intact(store: Store, iteration: int, skip: tuple[str, ...]) -> dict[str, Any
         return checkpoints.read(store.checkpoint(iteration), skip)
     except checkpoints.Damaged:
         return {}
+
+
+def recorded_runs(store: Store, iteration: int) -> tuple[Array, Array]:
+    """An iteration's (J, N) parameters and (J, Ny) observations; none if its checkpoint is damaged."""
+    content, none = intact(store, iteration, skip=("state", "data", "posterior", "fields")), np.empty((0, 0))
+    return content.get("runs/parameters", none), content.get("runs/observations", none)
+
+
+def verification_store(store: Store) -> Store:
+    """Where `ukiyo verify` makes its runs, each under the iteration that it tests."""
+    return Store(store.root / "verification")
+
+
+def verdict_file(store: Store) -> Path:
+    return verification_store(store).root / "verdict.json"
+
+
+def load_verification(store: Store, fit: Fit) -> dict[str, Any] | None:
+    """What `ukiyo verify` last found, if that was about this posterior."""
+    record = durable.read_json(verdict_file(store))
+    return record if record and record.get("iteration") == fit.iteration else None
 
 
 def _fit(iteration: int, content: dict[str, Any], first: Array | None) -> Fit:

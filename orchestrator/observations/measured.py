@@ -36,7 +36,6 @@ class Observed:
     time: Array | None  # (n,)
     size: int | None
     code: str = field(default="", kw_only=True)  # the text of the file of `output.reader`
-    sensors: Sequence["Observed"] = field(default=(), kw_only=True)  # if any, they are read in its place
 
 
 @dataclass(frozen=True)
@@ -46,23 +45,35 @@ class Measured(Observed):
     dropped: int = 0  # rows of the data with a missing value
 
 
-def each_sensor(wanted: Sequence[Observed]) -> list[Observed]:
-    return [sensor for observed in wanted for sensor in observed.sensors or [observed]]
-
-
 def entries(observations: Sequence[Observation]) -> list[tuple[str, Observation]]:
-    """An entry for each sensor, with its place in the campaign file."""
+    """An entry for each sensor that has data, with its place in the campaign file."""
+    return [(key, entry) for key, entry in _placed(observations) if not entry.is_candidate]
+
+
+def candidates(observations: Sequence[Observation]) -> list[tuple[str, Observation]]:
+    """Likewise for those that have none."""
+    return [(key, entry) for key, entry in _placed(observations) if entry.is_candidate]
+
+
+def _placed(observations: Sequence[Observation]) -> list[tuple[str, Observation]]:
     numbered = enumerate(observations, 1)
     return [(f"observations[{number}]", sensor) for number, entry in numbered for sensor in entry.each_sensor()]
 
 
 def measure_all(observations: list[Observation], files: Files) -> list[Measured]:
-    listed = entries(observations)
-    for name, count in Counter(entry.name for _, entry in listed).items():
+    if not (listed := entries(observations)):
+        raise files.error("observations[1].data", 'is missing; write data = { file = "...", time = "t", value = "u" }')
+    for name, count in Counter(entry.name for _, entry in _placed(observations)).items():
         if count > 1:
             raise files.error("observations", f"has {count} named {name!r}; give each its own name")
     reader = Reader([entry.data for _, entry in listed], [entry.noise.column for _, entry in listed])
     return [measure(entry, files, key, reader) for key, entry in listed]
+
+
+def planned(candidate: Observation, files: Files, key: str) -> Observed:
+    """What to read from a run for a sensor without data."""
+    time, code = candidate.times, code_of(candidate.output, files, f"{key}.output")
+    return Observed(candidate.name, candidate.output, np.array(time) if time else None, None, code=code)
 
 
 def measure(observation: Observation, files: Files, key: str, reader: Reader | None = None) -> Measured:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from .measured import Observed, each_sensor
+from .measured import Observed
 from .pieces import pieces
 from .series import Series, select
 from .sources import Reader
@@ -20,7 +20,6 @@ def observe(directory: Path, wanted: Sequence[Observed]) -> Array:
 
 def histories(directory: Path, wanted: Sequence[Observed]) -> Iterator[tuple[Array | None, Array]]:
     """The times, if any, and the values of each observation."""
-    wanted = each_sensor(wanted)
     reader = Reader([observed.output for observed in wanted])
     for observed in wanted:
         output = observed.output

@@ -24,7 +24,6 @@ from .measured import (
     code_of,
     covariance_of,
     data_files,
-    each_sensor,
     entries,
     measure,
     noise_of,
@@ -50,12 +49,7 @@ class _Made:
 
 def observed(observations: Sequence[Observation], files: Files) -> list[Observed]:
     """At the data's times where there are data already, and at the output's own times where there are none."""
-    found = []
-    for number, entry in enumerate(observations, 1):
-        sensors = [_observed(sensor, files, f"observations[{number}]") for sensor in entry.each_sensor()]
-        group = Observed(entry.name, entry.output, None, sensors[0].size, sensors=sensors)
-        found.append(group if entry.sensors else sensors[0])
-    return found
+    return [_observed(entry, files, key) for key, entry in entries(observations)]
 
 
 def _observed(entry: Observation, files: Files, key: str) -> Observed:
@@ -92,7 +86,7 @@ def write(
     run: Path, observations: Sequence[Observation], wanted: Sequence[Observed], files: Files, rng: np.random.Generator
 ) -> list[Path]:
     by_file: dict[Path, list[_Made]] = defaultdict(list)
-    runs = zip(entries(observations), each_sensor(wanted), histories(run, wanted), strict=True)
+    runs = zip(entries(observations), wanted, histories(run, wanted), strict=True)
     for (key, entry), old, (time, truth) in runs:
         if time is not None and entry.data.window:
             rows = inside(time, *entry.data.window)

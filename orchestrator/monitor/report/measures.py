@@ -5,7 +5,7 @@ from scipy.special import chdtrc
 
 from ...arrays import Array
 from ...store.directory import Store
-from ..fit import Fit, intact
+from ..fit import Fit, recorded_runs
 
 _LOOK_BACK = 50  # checkpoints that are searched for runs
 
@@ -68,10 +68,7 @@ def _runs_nearby(store: Store, fit: Fit) -> tuple[Array, Array]:
     for iteration in range(fit.iteration, max(0, fit.iteration - _LOOK_BACK), -1):
         if len(points) > 2 * size + 10:
             break
-        content = intact(store, iteration, skip=("state", "data", "posterior", "fields"))
-        for values, output in zip(
-            *(content.get(f"runs/{key}", ()) for key in ("parameters", "observations")), strict=True
-        ):
+        for values, output in zip(*recorded_runs(store, iteration), strict=True):
             point = to_stds @ ((values - fit.mean) / np.maximum(fit.std, 1e-150))
             near = np.linalg.norm(point) <= np.sqrt(size) + 3 and np.isfinite(output).all()
             if near and np.all(np.linalg.norm(points - point, axis=1) > 0.5):

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from ..figures import TITLES
-from ..fit import Fit
+from ..fit import Fit, load_verification
 from ..status import Status
 from . import export, measures
 from .verdict import Evidence, Finding
@@ -40,6 +40,7 @@ def render(
         figures=figures,
         failures=[run for run in status["runs"] if run["cause"]],
         posterior=evidence and _tables(evidence.fit),
+        reweighted=_reweighted(evidence) if evidence else [],
     )
 
 
@@ -52,6 +53,13 @@ def _tables(fit: Fit) -> dict[str, Any]:
         parameters.append((name, [_rounded(value, std) for value in (mean, std, *ends)], sources))
     sensors = [(s.name, len(s.values), np.sqrt(np.mean(fit.residual[s.rows] ** 2))) for s in fit.sensors]
     return {"iteration": fit.iteration, "parameters": parameters, "sensors": sensors, "draws": export.about_draws(fit)}
+
+
+def _reweighted(evidence: Evidence) -> list[tuple[str, list[str]]]:
+    if not (record := load_verification(evidence.store, evidence.fit)):
+        return []
+    columns = (record[key] for key in ("parameters", "gaussian_mean", "mean", "gaussian_std", "std"))
+    return [(name, [_rounded(value, row[2]) for value in row]) for name, *row in zip(*columns, strict=True)]
 
 
 def _rounded(value: float, std: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc
 
 from ...store.directory import Store
-from ..fit import Fit
+from ..fit import Fit, load_verification
 from ..status import Status
 from . import measures
 
@@ -61,7 +61,7 @@ def _convergence(evidence: Evidence) -> tuple[Mark, str]:
     settled = fit.converged if change is None else change < tolerance
     text = f"{'Converged' if settled else 'Not converged'} after {_count(fit.iteration, 'iteration')}."
     if change is not None:
-        text += f" The last one changed the posterior by {change:.2g} stds, against a tolerance of {tolerance:g}."
+        text += f" The method's measure of change ended at {change:.2g}, against a tolerance of {tolerance:g}."
     if settled:
         return "pass", text
     if evidence.status["state"] == "finished":
@@ -142,14 +142,23 @@ def _held_by_the_prior(evidence: Evidence) -> np.ndarray:
     return held
 
 
-def _linearity(evidence: Evidence) -> tuple[Mark, str]:
-    if not (measured := measures.nonlinearity(evidence.store, evidence.fit)):
-        return "unknown", "Too few runs lie across the posterior to tell how far the model is from linear."
-    missed, runs = measured
+def _linearity(evidence: Evidence) -> tuple[Mark, str] | None:
+    missed, runs = measures.nonlinearity(evidence.store, evidence.fit) or (0.0, 0)
+    # A few runs can show a bend, but it takes two for each direction to show that there is none.
+    if missed <= _CURVED and runs <= 2 * len(evidence.fit.mean):
+        if _verification(evidence):
+            return None
+        return "unknown", "Too few runs lie across the posterior to tell if it is Gaussian; `ukiyo verify` makes more."
     text = f"Over {runs} runs across the posterior, a linear model misses up to {missed:.1%} of the typical response"
     if missed > _CURVED:
         return "flag", f"{text}. The true posterior may be skewed or curved, so take the intervals as rough."
     return "pass", f"{text}, so a Gaussian suits the posterior."
+
+
+def _verification(evidence: Evidence) -> tuple[Mark, str] | None:
+    if not (record := load_verification(evidence.store, evidence.fit)):
+        return None
+    return "pass" if record["trusted"] else "flag", record["verdict"]
 
 
 def _sensors(evidence: Evidence) -> tuple[Mark, str]:
@@ -188,6 +197,7 @@ CHECKS: dict[str, tuple[str, Callable[[Evidence], tuple[Mark, str] | None]]] = {
     "residuals": ("Residuals", _residuals),
     "identifiability": ("Parameters", _identifiability),
     "linearity": ("Linearity", _linearity),
+    "verification": ("Verification", _verification),
     "sensors": ("Sensors", _sensors),
     "warnings": ("Warnings", _warnings),
 }
