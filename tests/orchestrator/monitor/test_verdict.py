@@ -96,6 +96,15 @@ def test_too_few_runs_leave_linearity_unknown(tmp_path):
     assert verdict(store)["linearity"].mark == "unknown"
 
 
+@pytest.mark.parametrize(("count", "mark"), [(4, "unknown"), (5, "pass")])
+def test_linearity_passes_only_with_two_runs_for_each_direction(tmp_path, count, mark):
+    store = calibrated(tmp_path, max_iterations=1)
+    fit = load_fit(store)
+    points = fit.mean + np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])[:count] @ fit.factor.T
+    amend(store, {"runs/parameters": points, "runs/observations": np.array([line(point) for point in points])})
+    assert verdict(store)["linearity"].mark == mark
+
+
 def test_as_many_data_as_parameters_cannot_test_the_noise(tmp_path):
     findings = verdict(calibrated(tmp_path, lambda theta: theta))
     assert findings["noise"].mark == findings["residuals"].mark == "unknown"
