@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from calibrated import calibrated
 
 from ukiyo import Inversion, calibrate
 from ukiyo.errors import InputError, Paused, UkiyoWarning
@@ -96,3 +97,10 @@ def test_a_parameter_that_the_data_ignore_is_still_named(linear, steps):
 def test_a_bad_setting_is_named(linear, setting):
     with pytest.raises(InputError, match=f"{next(iter(setting))} must be a whole number"):
         linear.start(method="etki", **setting)
+
+
+def test_a_campaign_directory_holds_the_posterior_that_uki_finds(tmp_path):
+    stores = [calibrated(tmp_path / method, method=method, max_iterations=4) for method in ("etki", "uki")]
+    ours, papers = (checkpoints.read(store.checkpoint(4), skip=()) for store in stores)
+    for key in ("posterior/mean", "posterior/covariance", "data/predicted", "state/jacobian"):
+        np.testing.assert_allclose(ours[key], papers[key], atol=1e-9)
