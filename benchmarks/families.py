@@ -39,10 +39,10 @@ def synthetic(
 ) -> Case:
     """Data from the model itself, with noise."""
     point = np.array(truth, dtype=float)
-    clean, ones = forward(point), np.ones(len(point))
+    clean, size = forward(point), len(point)
     noise_std = np.full(len(clean), noise)
     data = clean + noise_std * np.random.default_rng(seed).standard_normal(len(clean))
-    return Case(forward, ones * mean, np.diag((ones * std) ** 2), data, noise_std, point, options)
+    return Case(forward, np.full(size, mean), np.diag(np.full(size, std) ** 2), data, noise_std, point, options)
 
 
 def piston_case(size: int, grid: str, seed: int) -> Case:
