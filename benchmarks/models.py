@@ -76,7 +76,7 @@ def lorenz(theta: Array, start: float = 1.0) -> Array:
     return np.asarray(_lorenz_averages(theta[0], theta[1], start))
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _lorenz_averages(r: float, b: float, start: float) -> Array:
     dt, x, y, z, totals = 0.005, start, 1.0, 25.0, np.zeros(4)
     for step in range(6000):  # the midpoint rule
