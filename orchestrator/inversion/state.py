@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .algebra import in_stds
+from .bounds import Bounds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +16,7 @@ class Settings:
     tolerance: float = 0.01
     ensemble_size: int | None = None  # etki's
     seed: int = 0
+    bounds: Bounds | None = None  # where the map to physical values bends
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -184,7 +184,7 @@ def begin(problem: Problem, settings: Settings, fields: tuple[Field, ...] = ()) 
         raise InputError(f"max_iterations must be a whole number, 1 or more, got {settings.max_iterations!r}")
     if not isinstance(settings.tolerance, Real) or not 0 <= settings.tolerance < np.inf:
         raise InputError(f"tolerance must be a finite number, 0 or more, got {settings.tolerance!r}")
-    state = METHODS[settings.method].start(problem.mean, problem.factor, settings)
+    state = METHODS[settings.method].start(problem.mean, problem.factor, replace(settings, bounds=problem.bounds))
     return Inversion(problem, settings, state, _fields=fields)
 
 

@@ -24,6 +24,7 @@ class State(base.State):
     held: Array  # (2N+1, M) residuals of the others; empty while there are none
     reach: Array  # (N,) each pair's distance from the centre, as a fraction of the paper's
     shortened: int = 0  # times the last step has been halved
+    pulled: int = 0  # times that failed pairs have been pulled in
 
 
 Gathering = TypeVar("Gathering", bound=State)
@@ -131,13 +132,14 @@ def _shorten_step(state: Gathering, residuals: Array) -> Gathering:
 
 
 def _pull_in(state: Gathering, residuals: Array, both: NDArray[np.bool_]) -> Gathering:
-    if state.reach[both].min() <= 2.0**-_MAX_HALVINGS:
+    if state.pulled == _MAX_HALVINGS:
         raise Paused("too few runs survived: opposite sigma points keep failing, even close to the centre")
     axes = np.flatnonzero(both)
     return replace(
         state,
         wanted=np.concatenate([1 + axes, 1 + len(both) + axes]),
         held=residuals,
+        pulled=state.pulled + 1,
         reach=np.where(both, state.reach / 2, state.reach),
         notes=(*state.notes, f"{len(axes)} failed pair(s) of sigma points pulled halfway to the centre"),
     )
