@@ -13,18 +13,19 @@ def preview(setup: Setup) -> str:
     """Raises if SLURM would refuse the job."""
     config, members = setup.config, len(setup.inversion.propose())
     execution, iterations, cores = config.execution, config.inversion.max_iterations, cores_per_run(config)
+    total = iterations * (2 * members - 1 if config.inversion.method == "fast" else members)
     lines = [
         f"Parameters: {len(setup.parameters)}. Data: {len(setup.problem.data)}. "
         f"Method: {config.inversion.method}. Backend: {execution.backend}.",
         *_data(setup),
-        f"Runs: {members} in the first iteration; about {members * iterations} if all {iterations} are needed.",
+        f"Runs: {members} in the first iteration; about {total} if all {iterations} iterations are needed.",
         f"Cores for each run: {cores}.",
     ]
     if limit := execution.timeout if execution.backend == "local" else execution.slurm.walltime:
         each = cores * limit / 3600
         lines.append(
             f"Cost if every run takes its whole time limit: {each:.3g} core-hours a run, "
-            f"{each * members * iterations:.4g} in all, before retries."
+            f"{each * total:.4g} in all, before retries."
         )
     if config.model.programs:
         lines.append(f"Launched with: {launch_line(config)}")

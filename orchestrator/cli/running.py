@@ -84,7 +84,7 @@ def cancel(directory: Path, one: tuple[int, int] | None) -> None:
     if one:
         print("The run is being stopped. The iteration goes on without it.")
     elif campaign.status()["state"] == "finished":
-        print("The campaign has already finished.")
+        print("The campaign has finished, and nothing of it is running.")
     else:
         print(f"Cancelled. {how_to_resume(campaign.directory)}")
 

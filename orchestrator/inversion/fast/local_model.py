@@ -39,9 +39,10 @@ class LocalModel:
 
     @property
     def lopsided(self) -> bool:
-        """Whether some pair of points responds unevenly: far more on one side, or the same way on both."""
-        overlap = np.abs(np.einsum("jm,jm->j", self.bends, self.slopes))
-        return bool(np.any(overlap > 0.5 * np.einsum("jm,jm->j", self.slopes, self.slopes) + 0.1))
+        """Whether some pair of points responds so unevenly that its own bend hides most of what its slope says."""
+        overlap = np.einsum("jm,jm->j", self.bends, self.slopes)
+        hidden = overlap**2 / (2 + np.sum(self.bends**2, axis=1))
+        return bool(np.any(hidden > 0.6 * np.sum(self.slopes**2, axis=1)))
 
     @cached_property
     def fixed_point(self) -> tuple[Array, Array]:
