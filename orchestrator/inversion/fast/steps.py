@@ -56,7 +56,7 @@ def _settle(state: State, model: LocalModel) -> State:
         averaged = 0 if onward and moved > 1 else averaged + (averaged > 0 or (ratio > 0.7 and not onward))
     left = moved * (0.5 if averaged else float(np.clip(shrink, 0.01, 100 if model.lopsided else 4)))
     unchecked = len(model.residual) <= len(goal)  # no data to spare, so the misfit shows nothing
-    if averaged or model.lopsided or (state.scouted and (unchecked or model.bend > 0.3)):
+    if averaged or (state.scouted and (unchecked or not state.move.size)):
         left = max(left, min(state.left, 1) / 4)  # here one small move may be chance, so it takes several
     if model.cramped:
         left = max(left, 1.0)
