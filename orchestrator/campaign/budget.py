@@ -7,6 +7,7 @@ from ..config.schema import Config
 from ..errors import Paused
 from ..monitor.runs import Run, describe_iteration
 from ..store import durable, jobs
+from ..store.attempts import PREPARATION
 from ..store.directory import Store
 
 
@@ -37,6 +38,12 @@ class Budget:
     def _earlier(self) -> list[Run]:
         return _recorded(self._store, but=self._iteration) + _recorded(self._beside)
 
+    @cached_property
+    def _preparing(self) -> float:
+        """What the preparation has cost, which says nothing about the price of a run."""
+        stores = () if self._iteration == PREPARATION else (self._store, self._beside)
+        return sum(float(run["core_hours"]) for store in stores for run in describe_iteration(store, PREPARATION))
+
     def _reckon(self) -> tuple[float, float | None, list[Run]]:
         """A run's price is that of the dearest so far, or until one has succeeded, that of its time limit."""
         execution = self._config.execution
@@ -48,7 +55,8 @@ class Budget:
         else:
             price = limit and limit * cores_per_run(self._config) / 3600
         flying = [run for run in runs if run["state"] in ("pending", "running")]
-        return sum(costs) + jobs.idle_core_hours(self._store) + jobs.idle_core_hours(self._beside), price, flying
+        idle = jobs.idle_core_hours(self._store) + jobs.idle_core_hours(self._beside)
+        return sum(costs) + self._preparing + idle, price, flying
 
 
 def _recorded(store: Store, but: int = 0) -> list[Run]:

@@ -15,7 +15,7 @@ from ..store import durable, lease
 from ..store.attempts import Attempt
 from ..store.directory import FORMAT, Store, default_directory
 from . import driver, examples, history, single
-from .checks import check
+from .checks import check, require_outside_copies
 from .fingerprint import fingerprint, require_same
 from .inputs import origin, save_inputs, ways_to
 from .sensors import Ranking, rank
@@ -198,9 +198,7 @@ def _checked(file: Path, backend: str | None, store: Store) -> Setup:
         log.warning(warning)
     if setup.config.execution.backend != "local":
         check_directory(store.root)
-    for source in setup.config.model.copied.values():
-        if store.root.is_relative_to(setup.files.path(source).resolve()):
-            raise setup.files.error("model.copy", f"names {source!r}, which holds the campaign; choose another --dir")
+    require_outside_copies(setup, store.root, "which holds the campaign; choose another --dir")
     if store.root.is_file():
         raise InputError(f"{store.root}: is a file; choose another --dir")
     return setup

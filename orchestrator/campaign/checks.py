@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from ..backends.launch import PLACEHOLDER, SCRIPTS, launch_line, ranks_per_run
 from ..errors import InputError
 from ..store.attempts import Limits
-from .setup import Setup
+from .setup import Preparation, Setup
 
 _FINEST = 1e-3  # of a starting std: decks should tell apart values this close
 
@@ -27,6 +27,7 @@ def check(setup: Setup, data: bool = True) -> list[str]:
         lambda: setup.candidates,
         lambda: warnings.extend(_check_launch(setup)),
         lambda: setup.scripts.render("true", Limits()),
+        lambda: warnings.extend(_check_preparation(setup)),
     ]
     for step in steps:
         try:
@@ -34,8 +35,25 @@ def check(setup: Setup, data: bool = True) -> list[str]:
         except InputError as error:
             errors.append(str(error))
     if errors:
-        raise InputError("\n".join(errors))
+        raise InputError("\n".join(dict.fromkeys(errors)))
     return warnings
+
+
+def require_outside_copies(setup: Setup, folder: Path, complaint: str) -> None:
+    for step in setup.config.steps:
+        for source in step.copied.values():
+            if folder.is_relative_to(setup.files.path(source).resolve()):
+                raise setup.files.error(f"{step.key}.copy", f"names {source!r}, {complaint}")
+
+
+def _check_preparation(setup: Setup) -> Iterator[str]:
+    if step := setup.preparation:
+        step.decks.render(step.start)
+        yield from _check_copies(step)
+        yield from _check_launch(step)
+        for output in step.outputs:
+            if path := _original(setup, output):
+                raise setup.files.error("prepare.outputs", f"has {output!r}, and so has model.copy; remove {path}")
 
 
 def _check_decks(setup: Setup) -> Iterator[str]:
@@ -72,16 +90,18 @@ def _check_copies(setup: Setup) -> Iterator[str]:
     for source in model.copied.values():
         for entry in setup.files.path(source).rglob("*"):
             if not entry.exists():
-                raise setup.files.error("model.copy", f"includes {entry}, a link to nothing; mend or remove it")
+                raise setup.files.error(f"{model.key}.copy", f"includes {entry}, a link to nothing; mend or remove it")
     for deck in model.templates:
         if (path := _original(setup, deck)) and path.is_dir():
-            raise setup.files.error(f"model.templates.{deck}", "is also a copied folder; name a file inside it")
+            raise setup.files.error(f"{model.key}.templates.{deck}", "is also a copied folder; name a file inside it")
     for output in _outputs(setup):
         if path := _original(setup, output):
-            yield f"model.copy puts an old {output} in each run, where it could pass for the run's own; remove {path}"
+            yield f"{model.key}.copy puts an old {output} in each run, where it could pass for the run's own; remove {path}"
 
 
 def _outputs(setup: Setup) -> list[str]:
+    if isinstance(setup, Preparation):
+        return setup.outputs
     sensors = (sensor for entry in setup.config.observations for sensor in entry.each_sensor())
     return list(dict.fromkeys(sensor.output.file for sensor in sensors))
 
@@ -97,23 +117,28 @@ def _original(setup: Setup, name: str) -> Path | None:
     return None
 
 
+def _is_prepared(setup: Setup, name: str) -> bool:
+    prepare = setup.config.prepare
+    return prepare is not None and any(map(PurePosixPath(name).is_relative_to, prepare.outputs))
+
+
 def _check_launch(setup: Setup) -> Iterator[str]:
-    config = setup.config
+    config, key = setup.config, setup.config.model.key
     if config.model.command:
-        yield from _check_command(setup, "model.command", config.model.command)
+        yield from _check_command(setup, f"{key}.command", config.model.command)
     for number, program in enumerate(config.model.programs, 1):
-        yield from _check_command(setup, f"model.programs[{number}].command", program.command)
+        yield from _check_command(setup, f"{key}.programs[{number}].command", program.command)
     if config.execution.backend != "local" and ranks_per_run(config) < config.execution.slurm.nodes:
         raise setup.files.error("execution.slurm.nodes", "is more than a run has ranks; ask for fewer nodes")
-    if config.execution.launcher and not config.model.programs:
+    if config.execution.launcher and not any(step.programs for step in config.steps):
         raise setup.files.error("execution.launcher", "starts model.programs; with model.command, put it in that line")
-    if config.execution.launcher:
+    if config.execution.launcher and config.model.programs:
         if unknown := PLACEHOLDER.search(line := launch_line(config)):
             raise setup.files.error("execution.launcher", f"has {unknown[0]}; use programs, ranks or multi_prog")
         yield from _check_command(setup, "execution.launcher", line)
     elif config.model.programs and config.execution.backend == "local" and _cannot_start(setup, "mpiexec"):
         cure = "load your site's MPI, install ukiyo's `mpich` extra, or set execution.launcher"
-        raise setup.files.error("model.programs", f"needs mpiexec, which is not on PATH; {cure}")
+        raise setup.files.error(f"{key}.programs", f"needs mpiexec, which is not on PATH; {cure}")
 
 
 def _check_command(setup: Setup, key: str, command: str) -> Iterator[str]:
@@ -130,7 +155,8 @@ def _check_command(setup: Setup, key: str, command: str) -> Iterator[str]:
         if not setup.config.execution.slurm.setup:
             yield f"{key} {complaint}, unless compute nodes have it"
     for name in _left_behind(setup, command):
-        yield f"{key} mentions {name}, which will not be in the run directory; if it is an input, add it to model.copy"
+        cure = f"if it is an input, add it to {setup.config.model.key}.copy"
+        yield f"{key} mentions {name}, which will not be in the run directory; {cure}"
 
 
 def _cannot_start(setup: Setup, command: str) -> str | None:
@@ -147,8 +173,9 @@ def _cannot_start(setup: Setup, command: str) -> str | None:
         cure = f"write ./{program}" if path else "install it, or give its full path"
         return f"starts {program!r}, which is not a program on PATH; {cure}"
     if path is None:
-        cure = "add it to model.copy, or give its full path"
-        return None if name.startswith("../") else f"starts {program!r}, which is not in the run directory; {cure}"
+        cure = f"add it to {setup.config.model.key}.copy, or give its full path"
+        is_unknowable = name.startswith("../") or _is_prepared(setup, name)
+        return None if is_unknowable else f"starts {program!r}, which is not in the run directory; {cure}"
     if path.exists() and not path.stat().st_mode & 0o111:
         return f"starts {program!r}, which is not executable; run `chmod +x {shlex.quote(str(path))}`"
     return None
@@ -165,5 +192,6 @@ def _left_behind(setup: Setup, command: str) -> list[str]:
     return [
         word
         for word in words
-        if word not in present and setup.files.path(word).is_file() and not _original(setup, word)
+        if word not in present and setup.files.path(word).is_file()
+        if not _original(setup, word) and not _is_prepared(setup, word)
     ]

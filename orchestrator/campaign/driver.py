@@ -15,7 +15,9 @@ from ..inversion.stepper import Inversion
 from ..monitor.fit import verification_store
 from ..store.directory import Store
 from ..store.lease import Busy, hold
+from . import history
 from .loop import drive
+from .prepare import prepare, stop_preparation
 from .runs import Runs
 from .setup import Setup
 
@@ -32,21 +34,24 @@ class _HandedOver(Exception):
 
 def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool = False) -> Inversion | None:
     """Returns None if the campaign goes on detached. `link` is whether this process is one of its jobs."""
-    chain = None
 
-    def attend(idle: bool) -> None:
-        check_lease()
-        if store.signal("cancel").exists():
-            raise Cancelled
-        if chain and hub.only_batch and chain.hand_over(idle):
-            raise _HandedOver
+    def attending(hub: Hub) -> Callable[[bool], None]:
+        walltime, detached = setup.config.execution.slurm.driver_walltime, store.state().get("detached")
+        chain = Chain(store, setup.scripts, hub.batch, walltime, first=not link) if detached else None
+
+        def attend(idle: bool) -> None:
+            heed(store, check_lease)
+            if chain and hub.only_batch and chain.hand_over(idle):
+                raise _HandedOver
+
+        return attend
 
     try:
         with _logged(store), _recording_the_stop(store, link), Hub(store, setup.config, setup.files) as hub:
-            if store.state().get("detached"):
-                walltime = setup.config.execution.slurm.driver_walltime
-                chain = Chain(store, setup.scripts, hub.batch, walltime, first=not link)
-            inversion = drive(store, setup, hub, attend)
+            attend, inversion = attending(hub), history.recall(store, setup, mend=True)
+            if not inversion.finished:
+                prepare(store, setup, attending)
+            inversion = drive(store, setup, hub, inversion, attend)
             _stop_runs(store, setup, hub)  # left by an earlier driver that had a later stopping rule
             hub.close()
             queue.clear(store, grace=5)
@@ -59,8 +64,16 @@ def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool 
         raise Paused("the campaign was cancelled") from None
 
 
+def heed(store: Store, check_lease: Callable[[], None]) -> None:
+    """Raises if this process must give the campaign up."""
+    check_lease()
+    if store.signal("cancel").exists():
+        raise Cancelled
+
+
 def cancel(store: Store, setup: Setup) -> None:
     cut(store)
+    stop_preparation(store, setup)
     with Hub(store, setup.config, setup.files) as hub:
         _stop_runs(store, setup, hub)
     queue.clear(store)

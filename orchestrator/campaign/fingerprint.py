@@ -18,36 +18,51 @@ _DIGEST = "sha256:"
 
 
 def fingerprint(setup: Setup) -> dict[str, str]:
-    config, files = setup.config, setup.files
+    config = setup.config
     settings = {
         "the order of the parameters": list(setup.parameters),
         "the order of the observations": [measured.name for measured in setup.measurements],
-        "model": config.model.model_dump(exclude={"templates", "tables", "copied", "link"}, exclude_defaults=True),
         "inversion": config.inversion.model_dump(exclude={"max_iterations", "tolerance"}, exclude_defaults=True),
         "fields": {name: f.model_dump(exclude={"points"}, exclude_defaults=True) for name, f in config.fields.items()},
     } | config.model_dump(include={"parameters"}, exclude_defaults=True)
     items = dict(_flatten("", settings))
     for field in setup.fields:
         items[f"the list of points of {field.name}"] = _digest(*map(_bytes, field.points.T))
-    for name, rows in setup.decks.tables.items():
-        items[f"the table {name}"] = _digest(json.dumps([[(key, row[key]) for key in row] for row in rows]).encode())
-
-    setup.decks.render(setup.start)
-    sources = setup.decks.sources
-    for deck, source in config.model.templates.items():
-        items[f"the template of {deck}"] = _digest(sources[source])
-    for source in sources.keys() - config.model.templates.values():
-        items[f"the file {source}"] = _digest(sources[source])
-    for name, source in config.model.copied.items():
-        items[f"the copied {name}"] = _digest(*_contents(files.path(source), whole=True))
-    for name, source in config.model.link.items():
-        items[f"the linked {name}"] = _digest(*_contents(files.path(source), whole=False))
-
+    items |= _step(setup)
+    if step := setup.preparation:
+        items |= {key + " in [prepare]" * key.startswith("the "): value for key, value in _step(step).items()}
     for measured in setup.measurements:
         items |= _flatten(f"observations.{measured.name}.output", measured.output.model_dump(exclude_defaults=True))
         items[f"the data of {measured.name}"] = _digest(_bytes(measured.time), _bytes(measured.values))
         # Rounded, because a relative noise level is computed, and machines may differ in the last bit.
         items[f"the noise of {measured.name}"] = _digest(measured.noise.astype("<f4").tobytes())
+    return items
+
+
+def identity(step: Setup) -> str:
+    """A short name that changes with anything that a preparation is made from."""
+    digest = _digest(json.dumps(_step(step), sort_keys=True).encode(), step.decks.digest(step.start))
+    return digest.removeprefix(_DIGEST)[:12]
+
+
+def _step(setup: Setup) -> dict[str, str]:
+    """The items of [model], or of [prepare]."""
+    model, files = setup.config.model, setup.files
+    settings = model.model_dump(exclude={"templates", "tables", "copied", "link"}, exclude_defaults=True)
+    items = dict(_flatten(model.key, settings))
+    for name, rows in setup.decks.tables.items():
+        items[f"the table {name}"] = _digest(json.dumps([[(key, row[key]) for key in row] for row in rows]).encode())
+
+    setup.decks.render(setup.start)
+    sources = setup.decks.sources
+    for deck, source in model.templates.items():
+        items[f"the template of {deck}"] = _digest(sources[source])
+    for source in sources.keys() - model.templates.values():
+        items[f"the file {source}"] = _digest(sources[source])
+    for name, source in model.copied.items():
+        items[f"the copied {name}"] = _digest(*_contents(files.path(source), whole=True))
+    for name, source in model.link.items():
+        items[f"the linked {name}"] = _digest(*_contents(files.path(source), whole=False))
     return items
 
 

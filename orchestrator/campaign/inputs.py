@@ -14,7 +14,8 @@ def save_inputs(setup: Setup, store: Store) -> None:
     """The campaign file goes last, so that it never names a file that is not there yet."""
     if setup.files.campaign_file.resolve() == store.saved_campaign_file:
         return
-    folder, linked = store.saved_campaign_file.parent, set(setup.config.model.link.values())
+    folder = store.saved_campaign_file.parent
+    linked = {source for step in setup.config.steps for source in step.link.values()}
     for name in sorted(linked):
         _link(setup.files.used[name].resolve(), folder / saved_name(name))
     for name, path in setup.files.used.items():

@@ -15,8 +15,7 @@ from .setup import Setup
 log = logging.getLogger("ukiyo")
 
 
-def drive(store: Store, setup: Setup, hub: Hub, attend: Callable[[bool], None]) -> Inversion:
-    inversion = history.recall(store, setup, mend=True)
+def drive(store: Store, setup: Setup, hub: Hub, inversion: Inversion, attend: Callable[[bool], None]) -> Inversion:
     while not inversion.finished:
         runs = Runs(store, setup, hub, inversion.iteration + 1, attend)
         try:

@@ -27,6 +27,9 @@ def preview(setup: Setup) -> str:
             f"Cost if every run takes its whole time limit: {each:.3g} core-hours a run, "
             f"{each * total:.4g} in all, before retries."
         )
+    if step := setup.preparation:
+        cost = f", at most {cores_per_run(step.config) * limit / 3600:.3g} core-hours more" if limit else ""
+        lines.append(f"Prepared once, first: {', '.join(step.outputs)}. Cores: {cores_per_run(step.config)}{cost}.")
     if config.model.programs:
         lines.append(f"Launched with: {launch_line(config)}")
     if execution.backend != "local":
@@ -55,6 +58,8 @@ def _job(setup: Setup, members: int) -> Iterator[str]:
     yield from ("", "The job script:", *(f"    {line}" for line in script.splitlines()), "")
     try:
         yield f"SLURM accepts it. {commands.test_only(script, folder)}"
+        if step := setup.preparation:
+            yield f"And the preparation's. {commands.test_only(step.scripts.render('true', limits), folder)}"
     except (commands.NoCluster, commands.Outage, commands.QueueFull) as error:
         yield f"warning: SLURM could not say whether it accepts this job: {error}"
     except commands.Refused as error:

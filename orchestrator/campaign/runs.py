@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..backends.base import Ended
 from ..backends.hub import Hub
 from ..backends.launch import cores_per_run, write_command
-from ..decks.stage import stage
+from ..decks.stage import link_prepared, stage
 from ..errors import Paused
 from ..monitor.fit import verification_store
 from ..store.attempts import Attempt, Cause, Limits, Request, Verdict
@@ -169,6 +169,7 @@ class Runs:
         attempt.record("").mkdir()
         self._attempts[attempt.member].append(attempt)
         stage(attempt.directory, config.model, self._setup.files, decks)
+        link_prepared(attempt.directory, self._setup.prepared)
         write_command(attempt, config)
         execution, cores = self._execution, cores_per_run(config)
         attempt.save(Request(values, execution.backend, cores, time.time(), stall=execution.stall, **vars(limits)))

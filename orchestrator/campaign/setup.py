@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..backends.launch import ranks_per_run
 from ..backends.slurm.script import Scripts
 from ..config.execution import BACKENDS
 from ..config.files import Files
 from ..config.load import load
+from ..config.schema import Prepare
 from ..decks.fields import build_field
 from ..decks.render import Decks
 from ..errors import InputError, suggest
@@ -21,6 +23,7 @@ from ..inversion.state import Settings
 from ..inversion.stepper import Inversion, begin
 from ..observations.measured import Measured, Observed, candidates, measure_all, planned
 from ..observations.predicted import observe
+from ..observations.table import ReadError
 
 
 class Setup:
@@ -35,10 +38,15 @@ class Setup:
                 raise InputError(f"there is no backend {backend!r}; {suggest(backend, BACKENDS)}")
             self.change_execution(backend=backend)
         self.parameters = self.config.unknowns
+        self.prepared: dict[str, Path] = {}  # the preparation's outputs, once it has succeeded
 
     def change_execution(self, **changes: object) -> None:
         execution = self.config.execution.model_copy(update=changes)
         self.config = self.config.model_copy(update={"execution": execution})
+
+    @property
+    def preparation(self) -> "Preparation | None":
+        return Preparation(self, self.config.prepare) if self.config.prepare else None
 
     def observe(self, directory: Path) -> Array:
         """(Ny,) observations from a finished run's files."""
@@ -54,7 +62,7 @@ class Setup:
         model = self.config.model
         for key, placed in (("copy", model.copied), ("link", model.link)):
             for source in placed.values():
-                self.files.find(source, f"model.{key}", folder=True)
+                self.files.find(source, f"{model.key}.{key}", folder=True)
         return Decks(self.config, self.files, self.fields)
 
     @cached_property
@@ -99,3 +107,26 @@ class Setup:
 
     def values(self, point: Array | list[float]) -> dict[str, float]:
         return dict(zip(self.parameters, map(float, point), strict=True))
+
+
+class Preparation(Setup):
+    """The same campaign, with [prepare] in the place of [model]: it runs at the start, and observes nothing."""
+
+    def __init__(self, setup: Setup, prepare: Prepare) -> None:
+        self.files, self.parameters, self.fields = setup.files, setup.parameters, setup.fields
+        self.config = setup.config.model_copy(update={"model": prepare, "prepare": None})
+        self.outputs, self.prepared = prepare.outputs, {}
+        execution = self.config.execution
+        slurm = execution.slurm.model_copy(update={"nodes": min(execution.slurm.nodes, ranks_per_run(self.config))})
+        self.change_execution(discard=[], slurm=slurm, launcher=execution.launcher if prepare.programs else None)
+
+    def missing(self, directory: Path) -> list[str]:
+        return [name for name in self.outputs if not (directory / name).exists()]
+
+    def observe(self, directory: Path) -> Array:
+        if missing := self.missing(directory):
+            raise ReadError(f"it did not write {', '.join(missing)}; correct the command, or prepare.outputs")
+        return np.empty(0)
+
+    def values(self, point: Array | list[float]) -> dict[str, float]:
+        return self.start

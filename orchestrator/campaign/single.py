@@ -3,7 +3,8 @@
 import itertools
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,9 +17,13 @@ from ..backends.slurm.script import check_directory
 from ..errors import InputError, Paused, suggest
 from ..observations import synthetic
 from ..observations.measured import entries
+from ..store import lease
+from ..store.attempts import PREPARATION
 from ..store.directory import Store
-from .checks import check
+from .checks import check, require_outside_copies
+from .fingerprint import identity
 from .loop import post_mortem
+from .prepare import prepare
 from .runs import Runs
 from .setup import Setup
 
@@ -47,15 +52,11 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     for (_, entry), observed in zip(entries(setup.config.observations), setup.observed, strict=True):
         if observed.size is None:
             log.info(f"there is no {entry.data.file} yet, so {entry.name!r} takes every row of {entry.output.file}")
-    store = _scratch_store(setup)
-    with Hub(store, setup.config, setup.files) as hub:
-        try:
-            [outputs] = Runs(store, setup, hub, 1, lambda idle: None).finish(point[None])
-        except KeyboardInterrupt:
-            for attempt in store.attempts(1)[0]:
-                attempt.stop()
-            queue.clear(store)
-            raise
+    folder = _scratch_folder(setup)
+    _prepare(folder, setup)
+    store = _new_store(folder)
+    with Hub(store, setup.config, setup.files) as hub, _stopping_if_interrupted(store, 1):
+        [outputs] = Runs(store, setup, hub, 1, lambda idle: None).finish(point[None])
     attempt = store.attempts(1)[0][-1]
     claim, outcome = attempt.claim(), attempt.outcome()
     if not isinstance(outputs, np.ndarray) or not claim or not outcome:
@@ -82,14 +83,37 @@ def _point(setup: Setup, at: Mapping[str, float]) -> Array:
     return np.array(list((setup.start | dict(at)).values()), dtype=float)
 
 
-def _scratch_store(setup: Setup) -> Store:
+def _prepare(folder: Path, setup: Setup) -> None:
+    """Evaluations share a preparation, in a store named after its inputs. One makes it, and any others wait."""
+    if step := setup.preparation:
+        store = Store(folder / f"prepared-{identity(step)}")
+        store.root.mkdir(parents=True, exist_ok=True)
+        with lease.hold(store.root, patience=math.inf) as check_lease, _stopping_if_interrupted(store, PREPARATION):
+            prepare(store, setup, lambda hub: lambda idle: check_lease())
+
+
+@contextmanager
+def _stopping_if_interrupted(store: Store, iteration: int) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        for attempt in store.attempts(iteration)[0]:
+            attempt.forgive()
+            attempt.stop()
+        queue.clear(store)
+        raise
+
+
+def _scratch_folder(setup: Setup) -> Path:
     """The run may have cost hours, so its directory is kept, beside the campaign file."""
     folder = setup.files.campaign_file.resolve().with_suffix(".evaluations")
     if setup.config.execution.backend != "local":
         check_directory(folder)
-    for source in setup.config.model.copied.values():
-        if folder.is_relative_to(setup.files.path(source).resolve()):
-            raise setup.files.error("model.copy", f"names {source!r}, which would hold the run; list its files instead")
+    require_outside_copies(setup, folder, "which would hold the run; list its files instead")
+    return folder
+
+
+def _new_store(folder: Path) -> Store:
     for number in itertools.count(1):
         try:
             (folder / str(number)).mkdir(parents=True)

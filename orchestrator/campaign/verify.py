@@ -18,6 +18,7 @@ from ..store import durable
 from ..store.directory import Store
 from . import driver
 from .loop import paused_by
+from .prepare import prepare
 from .runs import Runs
 from .setup import Setup
 
@@ -73,13 +74,12 @@ def verify(
 
 def _run(store: Store, setup: Setup, iteration: int, points: Array, check_lease: Callable[[], None]) -> Array:
     def attend(idle: bool) -> None:
-        check_lease()
-        if store.signal("cancel").exists():
-            raise driver.Cancelled
+        driver.heed(store, check_lease)
 
     (own := verification_store(store)).root.mkdir(exist_ok=True)
     store.signal("cancel").unlink(missing_ok=True)
     try:
+        prepare(store, setup, lambda hub: attend)
         with Hub(own, setup.config, setup.files) as hub:
             runs = Runs(own, setup, hub, iteration, attend, beside=store)
             try:

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from ..errors import InputError
-from ..monitor.status import Status
+from ..monitor.status import Status, every_attempt
 from ..store.attempts import printable, tail
 from ..store.directory import Store
 from . import options
@@ -53,7 +53,7 @@ def _sights(store: Store, watch: bool) -> Iterator[Status]:
         if time.monotonic() - asked >= _ASK_SLURM_EVERY:
             asked, broken_link = time.monotonic(), link if is_broken(store) else None
         now = status(store, chain_broken=link is not None and link == broken_link)
-        gist = (now["state"], len(now["history"]), [run["state"] for run in now["runs"]])
+        gist = (now["state"], len(now["history"]), [run["state"] for run in every_attempt(now)])
         if gist != last or sys.stdout.isatty():
             yield now
         if not watch or now["state"] == "finished":

@@ -25,7 +25,7 @@ _KINDS = {
 # How to write the keys whose shape is most often mistaken.
 _SHAPES = {
     r"parameters(\.[^.]+)?": "[parameters.NAME], with mean = ... and std = ... below it",
-    r"model\.templates(\..+)?": 'templates = { "deck.in" = "deck.in.j2" }, with both names in quotes',
+    r"(model|prepare)\.templates(\..+)?": 'templates = { "deck.in" = "deck.in.j2" }, with both names in quotes',
     r"fields(\.[^.]+)?": "[fields.NAME], with modes = ... and points = ... below it",
     r"observations": "[[observations]], in double brackets",
     r"observations\[\d+]\.(output|data)": '{ file = "...", time = "t", value = "u" }',

@@ -4,9 +4,9 @@ import keyword
 import math
 import re
 from collections import Counter
-from itertools import product
+from itertools import permutations, product
 from pathlib import PurePosixPath
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -72,6 +72,8 @@ class Delimiters(Table):
 
 
 class Model(Table):
+    key: ClassVar[str] = "model"  # its name in the campaign file
+
     templates: dict[RunPath, Line] = Field(min_length=1)
     tables: dict[Line, Line] = Field(default_factory=dict)
     delimiters: Delimiters = Field(default_factory=Delimiters)
@@ -109,6 +111,20 @@ class Model(Table):
         return self
 
 
+class Prepare(Model):
+    key: ClassVar[str] = "prepare"
+
+    templates: dict[RunPath, Line] = Field(default_factory=dict)
+    outputs: Annotated[list[RunPath], BeforeValidator(listed), Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _names_each_output_once(self) -> Self:
+        for inner, outer in permutations(self.outputs, 2):
+            if PurePosixPath(inner).is_relative_to(outer):
+                raise ValueError(f"has the output {inner!r}, which {outer!r} covers already; remove it")
+        return self
+
+
 class Inversion(Table):
     method: Literal["uki", "fast", "etki"] = "uki"
     max_iterations: Count = 15
@@ -123,6 +139,7 @@ class Config(Table):
     parameters: dict[Line, Parameter] = Field(default_factory=dict)
     fields: dict[Line, RandomField] = Field(default_factory=dict)
     model: Model
+    prepare: Prepare | None = None
     observations: list[Observation] = Field(min_length=1)
     inversion: Inversion = Field(default_factory=Inversion)
     execution: Execution = Field(default_factory=Execution)
@@ -133,6 +150,11 @@ class Config(Table):
         modes = (mode for name, field in self.fields.items() for mode in coefficients(name, field))
         return self.parameters | dict.fromkeys(modes, Parameter(mean=0.0, std=1.0))
 
+    @property
+    def steps(self) -> list[Model]:
+        """[model], and [prepare] if there is one."""
+        return [self.model, self.prepare] if self.prepare else [self.model]
+
     @model_validator(mode="after")
     def _has_an_unknown(self) -> Self:
         if not self.parameters and not self.fields:
@@ -141,7 +163,7 @@ class Config(Table):
 
     @model_validator(mode="after")
     def _gives_templates_each_name_once(self) -> Self:
-        names = [*self.parameters, *self.fields, *self.model.tables]
+        names = [*self.parameters, *self.fields, *{name: 0 for step in self.steps for name in step.tables}]
         for name in names[len(self.parameters) :]:
             if not name.isidentifier() or keyword.iskeyword(name) or name == "parameters":
                 raise ValueError(f"has a field or table {name!r}, which templates cannot name; use a plain word")
@@ -167,4 +189,17 @@ class Config(Table):
                     f"reads the output {observation.output.file!r} through model.link, so all runs would share it; "
                     f"copy {link!r} instead"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _leaves_the_prepared_outputs_alone(self) -> Self:
+        model, read = self.model, [sensor.output.file for entry in self.observations for sensor in entry.each_sensor()]
+        for output in map(PurePosixPath, self.prepare.outputs if self.prepare else ()):
+            for name in (*model.templates, *model.copied, *model.link, *model.directories, *read):
+                is_closed = name in model.link or name in model.templates
+                if PurePosixPath(name).is_relative_to(output) or (is_closed and output.is_relative_to(name)):
+                    raise ValueError(
+                        f"has {str(output)!r} in prepare.outputs, which all runs share, and {name!r} as each run's "
+                        "own; rename one"
+                    )
         return self

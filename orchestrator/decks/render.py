@@ -26,11 +26,12 @@ class Decks:
     """The compiled templates of a campaign."""
 
     def __init__(self, config: Config, files: Files, fields: Sequence[Field]) -> None:
-        self._files, self._fields = files, fields
+        self._files, self._fields, self._key = files, fields, config.model.key
         self._delimiters = marks = config.model.delimiters
         self._digests: dict[tuple[float, ...], bytes] = {}
         self.tables = {
-            name: read_rows(files.find(source, f"model.tables.{name}")) for name, source in config.model.tables.items()
+            name: read_rows(files.find(source, f"{self._key}.tables.{name}"))
+            for name, source in config.model.tables.items()
         }
         self._names = [*config.parameters, *config.fields, *self.tables, *config.unknowns]
         self._templates = config.model.templates
@@ -51,7 +52,7 @@ class Decks:
         self._environment.globals.update(_MATH)
         self._environment.filters["fit"] = fit
         for deck, source in self._templates.items():
-            files.find(source, f"model.templates.{deck}")
+            files.find(source, f"{self._key}.templates.{deck}")
         self._require_known_names()
 
     def render(self, values: Mapping[str, float]) -> dict[str, bytes]:
@@ -97,11 +98,11 @@ class Decks:
         trees[source] = self._environment.parse(_text(self.sources[source]))
         for name in meta.find_referenced_templates(trees[source]):
             if name and name not in trees:
-                self._files.find(name, f"model.templates: {source}")
+                self._files.find(name, f"{self._key}.templates: {source}")
                 self._parse(name, trees)
 
     def _load(self, name: str) -> tuple[str, str, None]:
-        self.sources[name] = self._files.find(name, "model.templates").read_bytes()
+        self.sources[name] = self._files.find(name, f"{self._key}.templates").read_bytes()
         return _text(self.sources[name]), name, None
 
     def _render(self, source: str, context: Mapping[str, object]) -> bytes:
@@ -126,7 +127,7 @@ class Decks:
             start, end = self._delimiters.block
             return (
                 f"{str(error.message).rstrip('.')}; mend the placeholder, put literal text inside "
-                f"{start} raw {end} ... {start} endraw {end}, or change model.delimiters"
+                f"{start} raw {end} ... {start} endraw {end}, or change {self._key}.delimiters"
             )
         if not isinstance(error, jinja2.UndefinedError):
             return f"{error}; mend the expression, or bound the parameters to where it holds"

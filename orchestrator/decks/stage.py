@@ -1,5 +1,6 @@
 """Fill a run directory: copies, links, empty folders, and the decks on top."""
 
+import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,6 +22,14 @@ def stage(directory: Path, model: Model, files: Files, decks: Mapping[str, bytes
         deck.parent.mkdir(parents=True, exist_ok=True)
         deck.write_bytes(content)
         _keep_run_bit(files.path(model.templates[name]), deck)
+
+
+def link_prepared(directory: Path, prepared: Mapping[str, Path]) -> None:
+    """The links are relative, so that they hold after the campaign is moved."""
+    for name, target in prepared.items():
+        link = directory / name
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(os.path.relpath(target, link.parent))
 
 
 def _copy(source: Path, target: Path) -> None:

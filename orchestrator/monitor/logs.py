@@ -6,12 +6,12 @@ from ..errors import InputError
 from ..store import jobs
 from ..store.directory import Store
 from .runs import Run
-from .status import status
+from .status import every_attempt, status
 
 
 def find(store: Store, run: tuple[int, int] | None, attempt: int | None) -> Run:
     """Without a choice, the attempt most worth reading: the latest failure, or else the latest to have started."""
-    rows = status(store)["runs"]
+    rows = every_attempt(status(store))
     if run is None:
         rows = [row for row in rows if row["state"] == "failed"] or [row for row in rows if row["started"]]
     else:

@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from ..store import durable, jobs, lease
+from ..store.attempts import PREPARATION
 from ..store.directory import Store
-from .runs import describe_iteration
+from .runs import Run, describe_iteration
 
 Status = dict[str, Any]
 
@@ -29,7 +30,8 @@ def status(store: Store, chain_broken: bool = False) -> Status:
                 warnings.append(f"{store.checkpoint(number)} is damaged or missing; `ukiyo resume` rebuilds it")
         else:
             runs += describe_iteration(store, number)
-    for run in runs:
+    preparation = describe_iteration(store, PREPARATION)
+    for run in (paid := preparation + runs):
         run["directory"] = f"{store.root}/{run['directory']}"
 
     idle, standing = jobs.idle_core_hours(store), standing_of(state, driver, chain_broken)
@@ -41,13 +43,19 @@ def status(store: Store, chain_broken: bool = False) -> Status:
         "iteration": last,
         **{key: state.get(key) for key in ("max_iterations", "tolerance", "method", "backend", "budget")},
         "converged": state.get("state") == "finished" and state.get("converged", False),
-        "core_hours": idle + sum(run["core_hours"] for run in runs),
-        "core_hours_wasted": idle + sum(run["core_hours"] for run in runs if run["cause"]),
+        "core_hours": idle + sum(run["core_hours"] for run in paid),
+        "core_hours_wasted": idle + sum(run["core_hours"] for run in paid if run["cause"]),
         "parameters": store.manifest()["parameters"],
         "warnings": warnings + (history[-1]["warnings"] if history else []),
         "history": history,
         "runs": runs,
+        **({"preparation": preparation} if preparation else {}),
     }
+
+
+def every_attempt(status: Status) -> list[Run]:
+    """The preparation's, and then the runs'."""
+    return [*status.get("preparation", ()), *status["runs"]]
 
 
 def time_left(history: list[dict[str, Any]], state: dict[str, Any], now: float) -> float | None:

@@ -8,9 +8,9 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ..store.attempts import printable
+from ..store.attempts import PREPARATION, printable
 from .runs import Run
-from .status import Status
+from .status import Status, every_attempt
 
 _LOOKS = {
     "pending": ("·", "dim"),
@@ -31,7 +31,7 @@ def view(status: Status) -> RenderableType:
             "",
             posterior(status["parameters"], last["mean"], last["std"], last["interval"], _MOST_ROWS),
         ]
-    if failed := [run for run in status["runs"] if run["state"] == "failed"]:
+    if failed := [run for run in every_attempt(status) if run["state"] == "failed"]:
         parts += ["", *(Text(_failure(run), style="dark_orange") for run in failed[-5:])]
         last = f"{shlex.quote(status['directory'])} {failed[-1]['iteration']}.{failed[-1]['member']}"
         parts.append(Text(f"{len(failed)} failed in all. See one with: ukiyo logs {last}", style="dim"))
@@ -84,6 +84,9 @@ def _grid(status: Status) -> Text:
         if run["iteration"] > status["iteration"] - _MOST_ITERATIONS:
             latest[run["iteration"]][run["member"]] = run
     lines = []
+    for run in status.get("preparation", [])[-1:]:
+        reason = f" ({printable(run['detail'])})" if run["state"] == "pending" and run["detail"] else ""
+        lines.append(Text.assemble("    ", _LOOKS[run["state"]], f" preparation {run['state']}{reason}"))
     for iteration, members in latest.items():
         counts = Counter(run["state"] for run in members.values())
         marks = [_LOOKS[run["state"]] for run in members.values()] if len(members) <= 70 else []
@@ -95,8 +98,8 @@ def _grid(status: Status) -> Text:
 
 
 def _failure(run: Run) -> str:
-    where = f"run {run['iteration']}.{run['member']}, attempt {run['attempt']}"
-    return printable(f"{where}: {run['cause'].replace('_', ' ')}: {run['detail']}")
+    what = "the preparation" if run["iteration"] == PREPARATION else f"run {run['iteration']}.{run['member']}"
+    return printable(f"{what}, attempt {run['attempt']}: {run['cause'].replace('_', ' ')}: {run['detail']}")
 
 
 def _duration(seconds: float) -> str:

@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 from . import durable
 
 Record = TypeVar("Record", "Request", "Verdict")
+PREPARATION = 0  # the iteration whose one member is the run of [prepare]
 
 
 class Cause(StrEnum):
@@ -103,6 +104,8 @@ class Attempt:
         return cls(int(directory.parent.name), int(match[1]), int(match[2]), directory) if match else None
 
     def __str__(self) -> str:
+        if self.iteration == PREPARATION:
+            return f"the preparation, attempt {self.number}"
         return f"iteration {self.iteration}, member {self.member}, attempt {self.number}"
 
     @property

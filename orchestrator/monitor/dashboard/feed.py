@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...store import durable, jobs, lease
-from ...store.attempts import Attempt
+from ...store.attempts import PREPARATION, Attempt
 from ...store.directory import Store
 from ..runs import Run, describe_attempt
 from ..status import standing_of, time_left
@@ -34,6 +34,7 @@ class Feed:
             history, last = self._history, store.last_iteration()
             unfinished = [_brief(number, self._open_runs(number)) for number in range(len(history) + 1, last + 1)]
             iterations, idle = self._finished + unfinished, jobs.idle_core_hours(store)
+            paid = [_brief(PREPARATION, self._open_runs(PREPARATION)), *iterations]
             running = standing["state"] == "running"
             return {
                 "name": state.get("name", store.root.name),
@@ -44,7 +45,7 @@ class Feed:
                 "dask": state.get("dask_dashboard") if driver and running else None,
                 "now": time.time(),
                 "seconds_left": time_left(history, state, time.time()) if running else None,
-                **{key: idle + sum(each[key] for each in iterations) for key in ("spent", "wasted")},
+                **{key: idle + sum(each[key] for each in paid) for key in ("spent", "wasted")},
                 "edition": self._edition,
                 "finished": len(history),
                 "iterations": iterations[min(have, len(history)) if edition == self._edition else 0 :],
