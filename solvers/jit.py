@@ -20,6 +20,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import llvmlite.binding  # type: ignore[import-untyped]
 import numba
+from numba.core.compiler import Compiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -38,6 +39,19 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
 def routine(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function for compiled callers only: calling it from Python crashes."""
     return cast(Callable[P, R], _njit(function, no_cpython_wrapper=True))
+
+
+class _Disjoint(Compiler):
+    """Tells LLVM that no two arguments overlap, as C's `restrict` does."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def vectorised(function: Callable[P, R]) -> Callable[P, R]:
+    """A routine whose loop runs in SIMD lanes. An array that it writes must overlap no other argument."""
+    return cast(Callable[P, R], _njit(function, no_cpython_wrapper=True, pipeline_class=_Disjoint))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
