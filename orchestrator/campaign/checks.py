@@ -96,7 +96,8 @@ def _check_copies(setup: Setup) -> Iterator[str]:
             raise setup.files.error(f"{model.key}.templates.{deck}", "is also a copied folder; name a file inside it")
     for output in _outputs(setup):
         if path := _original(setup, output):
-            yield f"{model.key}.copy puts an old {output} in each run, where it could pass for the run's own; remove {path}"
+            risk = "where it could pass for the run's own"
+            yield f"{model.key}.copy puts an old {output} in each run, {risk}; remove {path}"
 
 
 def _outputs(setup: Setup) -> list[str]:
