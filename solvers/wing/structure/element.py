@@ -73,7 +73,7 @@ def tangent(elements: Elements, state: Floats, stressed: list[Floats]) -> Floats
     """
     tangents, directors = _vectors(elements, state)
     gradients = elements.gradients
-    rates = np.zeros((len(gradients), 9, 3, 5))
+    rates: Floats = np.zeros((len(gradients), 9, 3, 5))
     stretch = gradients.swapaxes(1, 2)[:, :, None, :, None] * tangents[:, None, :, None, :]
     rates[:, 0, :, :3], rates[:, 1, :, :3] = stretch[:, 0, 0], stretch[:, 1, 1]
     rates[:, 2, :, :3] = stretch[:, 0, 1] + stretch[:, 1, 0]

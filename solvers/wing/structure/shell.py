@@ -13,7 +13,7 @@ from .band import Band
 from .kernels import subtract_internal_forces, turn
 from .material import Material, StructureError, remaining_stiffness
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-5
 """An iteration has converged when its last correction is this small a part of the motion it solves for."""
 
 ROUND_OFF = 1e-11
@@ -21,7 +21,7 @@ ROUND_OFF = 1e-11
 
 MAX_ITERATIONS = 40
 
-PATIENCE = 5
+PATIENCE = 9
 """A time step factorises a new Jacobian after this many iterations with the one it has."""
 
 LOAD_STEP = 2.0
@@ -31,9 +31,7 @@ LOAD_STEP = 2.0
 class Shell:
     """The wing, clamped at the root and at first at rest. `damage` has one w for each equal strip, root first."""
 
-    def __init__(
-        self, material: Material, damage: ArrayLike = (0.0,), chordwise: int = 20, spanwise: int = 20
-    ) -> None:
+    def __init__(self, material: Material, damage: ArrayLike = (0.0,), chordwise: int = 20, spanwise: int = 20) -> None:
         self.nodes, self.triangles = mesh(chordwise, spanwise)
         intact = np.repeat(remaining_stiffness(damage, spanwise), 2 * chordwise)
         self._elements, self._inertia = element.discretise(self.nodes, self.triangles, material, intact)
