@@ -42,10 +42,11 @@ def roe_flux(left: State, right: State, gamma: float) -> Flux:
     u = weight_l * u_l + weight_r * u_r
     v = weight_l * v_l + weight_r * v_r
     w = weight_l * w_l + weight_r * w_r
-    h = (weight_l * enthalpy_l * rho_r + weight_r * enthalpy_r * rho_l) / (rho_l * rho_r)
+    h = (weight_l * enthalpy_l * rho_r + weight_r * enthalpy_r * rho_l) * (1.0 / (rho_l * rho_r))
     kinetic = 0.5 * (u * u + v * v + w * w)
-    a = sqrt((gamma - 1.0) * (h - kinetic))
-    slowness = 1.0 / a
+    square = (gamma - 1.0) * (h - kinetic)
+    a = sqrt(square)
+    slowness = a * (1.0 / square)  # here and in h, a reciprocal need not wait for the root
 
     # Each wave's strength, times its speed.
     pressure_jump, velocity_jump = (p_r - p_l) * slowness * slowness, rho * (u_r - u_l) * slowness

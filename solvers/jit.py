@@ -46,7 +46,7 @@ class _Disjoint(Compiler):
 
     def define_pipelines(self) -> Any:
         self.state.flags.noalias = True
-        return super().define_pipelines()
+        return super().define_pipelines()  # type: ignore[no-untyped-call]
 
 
 def vectorised(function: Callable[P, R]) -> Callable[P, R]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .grid import Array, Grid
 from .loads import skin_forces
-from .scheme import FLAT, signal_rates, stage, wall_gains
+from .scheme import FLAT, new_scratch, signal_rates, stage, wall_gains
 from .slab import Slab
 from .walls import Embedding, donors, embed, swept
 
@@ -55,7 +55,7 @@ class Flow:
         self._velocities: Array = np.zeros_like(self.nodes)
         self._slab = slab = Slab(grid, boundaries, comm)
         self._inverse = np.array([slab.cut(1 / width, 0.0) for width in np.meshgrid(*grid.widths, indexing="ij")])
-        self._scratch = np.zeros((5, 5, slab.strides[0]))
+        self._scratch = new_scratch(slab.strides[0])
         self._rates = np.empty(self._inverse.shape[1])
         self._place(embed(grid, self.triangles, self.nodes))
         self.load(np.multiply.outer(self.free_stream, np.ones(grid.shape)))
@@ -124,8 +124,8 @@ class Flow:
 
     def _step(self, dt: float, pace: Array) -> None:
         """Heun's method. Each cell advances by `dt` times its pace."""
-        start, row = self._state, self._slab.shape[2]
-        fixed = self._flags, self._inverse, pace, self._walls, self._gains, self._scratch, row
+        start = self._state
+        fixed = self._flags, self._inverse, pace, self._walls, self._gains, self._scratch, self._slab.strides
         for state, result, share in ((start, self._middle, 1.0), (self._middle, self._previous, 0.5)):
             wall_gains(self._gains, state, self._inverse, self._walls, self._motion, self.gamma)
             stage(result, state, start, *fixed, (dt, share, self.gamma))

@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, log
+from math import ceil, log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
-
-GROWTH = 1.3
-"""Away from the wing, a cell is about this much wider than the one before it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,8 @@ def _axis(spacing: float, uniform: tuple[float, float], ends: tuple[float, float
 def _stretch(start: float, end: float, spacing: float) -> Array:
     """Faces after `start` and up to `end`, whose gaps grow from `spacing` in a geometric series."""
     length = abs(end - start) / spacing
-    count = round(log(1 + length * (GROWTH - 1) / GROWTH, GROWTH))
+    growth = min(1 + 0.35 * sqrt(spacing), 1.6)  # so that a finer grid is finer everywhere
+    count = round(log(1 + length * (growth - 1) / growth, growth))
     if count == 0:
         return np.empty(0)
     roots = np.roots([*np.ones(count), -length])  # of r + r^2 + ... + r^count = length

@@ -9,7 +9,7 @@ from ...jit import inline, kernel
 from .grid import Array, Grid, Indices
 from .scheme import Triple, on_wall
 from .slab import GHOSTS, Slab
-from .walls import area_vectors
+from .walls import facets
 
 QUADRATURE = (np.ones((3, 3)) + 3 * np.eye(3)) / 6
 """The corners' weights at three points of a triangle, each of which stands for a third of its area."""
@@ -33,16 +33,14 @@ def skin_forces(
     gamma: float,
 ) -> Array:
     """The forces (n, 3) of the pressure above `ambient`."""
-    corners = nodes[triangles]
-    areas = area_vectors(corners)
-    normals = areas / np.maximum(np.sqrt(np.einsum("md,md->m", areas, areas)), 1e-300)[:, None]
+    areas, normals = facets(triangles, nodes)
     excess = np.zeros((len(triangles), 3))
-    skin = corners, velocities[triangles], normals
+    skin = nodes.take(triangles, axis=0), velocities.take(triangles, axis=0), normals
     box = state.reshape(5, *slab.shape)
     _sample(excess, skin, grid.centres, grid.finest, box, solid, slab.start, ambient, gamma)
-    shares = slab.merge(excess) @ QUADRATURE / -3.0
+    shares = slab.merge(excess) @ QUADRATURE * (areas / -3.0)[:, None]
     return np.column_stack(
-        [np.bincount(triangles.ravel(), (shares * area[:, None]).ravel(), len(nodes)) for area in areas.T]
+        [np.bincount(triangles.ravel(), (shares * part[:, None]).ravel(), len(nodes)) for part in normals.T]
     )
 
 

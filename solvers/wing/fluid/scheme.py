@@ -79,49 +79,52 @@ def _primitive(content: Flux, gamma: float) -> State:
 
 
 @vectorised
-def _set_fluxes(
-    flux: Array, state: Array, flags: Flags, first: int, count: int, axis: int, stride: int, gamma: float
-) -> None:
-    """The flux into each of `count` cells from the one behind it, or zero through a closed face."""
+def _set_slopes(slope: Array, state: Array, flags: Flags, first: int, count: int, axis: int, stride: int) -> None:
+    """The limited change from centre to face, in `count` cells from `first` on."""
     for n in range(count):
         cell = first + n
-        left, right = _read(state, cell - stride, axis), _read(state, cell, axis)
-        jump = _minus(right, left)
-        slope_l = _slopes(_minus(left, _read(state, cell - 2 * stride, axis)), jump)
-        slope_r = _slopes(jump, _minus(_read(state, cell + stride, axis), right))
-        left = _plus(left, 0.0 if flags[uint64(cell - stride)] & (FLAT << axis) else 0.5, slope_l)
-        right = _plus(right, 0.0 if flags[uint64(cell)] & (FLAT << axis) else -0.5, slope_r)
+        own = _read(state, cell, 0)
+        change = _slopes(_minus(own, _read(state, cell - stride, 0)), _minus(_read(state, cell + stride, 0), own))
+        _write(slope, n, 0, _times(0.0 if flags[uint64(cell)] & (FLAT << axis) else 0.5, change))
+
+
+@vectorised
+def _set_fluxes(
+    flux: Array, state: Array, slope_l: Array, slope_r: Array, flags: Flags, run: tuple[int, ...], gamma: float
+) -> None:
+    """The flux into each cell from the one behind it, or zero through a closed face."""
+    first, count, axis, stride, shift = run
+    for n in range(count):
+        cell = first + n
+        left = _plus(_read(state, cell - stride, axis), 1.0, _read(slope_l, n, axis))
+        right = _minus(_read(state, cell, axis), _read(slope_r, n + shift, axis))
         is_open = 0.0 if flags[uint64(cell)] & (CLOSED << axis) else 1.0
         _write(flux, n, axis, _times(is_open, roe_flux(left, right, gamma)))
 
 
 @vectorised
-def _set_gains(
-    gain: Array, behind: Array, ahead: Array, across: Array, up: Array, inverse: Array, first: int, count: int, row: int
-) -> None:
-    """What each cell gains in unit time and volume through its open faces."""
-    for k in range(5):
-        for n in range(count):
-            cell = uint64(first + n)
-            gain[k, n] = (
-                inverse[0, cell] * (behind[k, n] - ahead[k, n])
-                + inverse[1, cell] * (across[k, n] - across[k, uint64(n + row)])
-                + inverse[2, cell] * (up[k, n] - up[k, n + 1])
-            )
-
-
-@vectorised
 def _update(
-    result: Array, state: Array, start: Array, gain: Array, pace: Array, first: int, count: int, step: Triple
+    result: Array,
+    state: Array,
+    start: Array,
+    fluxes: tuple[Array, ...],
+    inverse: Array,
+    pace: Array,
+    run: tuple[int, ...],
+    step: Triple,
 ) -> None:
     """Take an Euler step from `state`, and mix it with `start`. Cells whose pace is zero keep their state."""
-    dt, share, gamma = step
+    (behind, ahead, across, up), (first, count, row), (dt, share, gamma) = fluxes, run, step
     for n in range(count):
         cell = first + n
+        c = uint64(cell)
+        gain = _times(inverse[0, c], _minus(_read(behind, n, 0), _read(ahead, n, 0)))
+        gain = _plus(gain, inverse[1, c], _minus(_read(across, n, 0), _read(across, n + row, 0)))
+        gain = _plus(gain, inverse[2, c], _minus(_read(up, n, 0), _read(up, n + 1, 0)))
         own, old = _read(state, cell, 0), _conserved(_read(start, cell, 0), gamma)
-        new = _plus(_conserved(own, gamma), dt * pace[uint64(cell)], _read(gain, n, 0))
+        new = _plus(_conserved(own, gamma), dt * pace[c], gain)
         mixed = _primitive(_plus(old, share, _minus(new, old)), gamma)
-        _write(result, cell, 0, mixed if pace[uint64(cell)] > 0.0 else own)
+        _write(result, cell, 0, mixed if pace[c] > 0.0 else own)
 
 
 @inline
@@ -146,6 +149,13 @@ def wall_gains(gains: Array, state: Array, inverse: Array, walls: Indices, motio
         _write(gains, n, axis, _times(-side * inverse[axis, cell], roe_flux(left, right, gamma)))
 
 
+def new_scratch(plane: int) -> Array:
+    """Room for seven planes of slopes and fluxes. Each row starts a cache line, so no SIMD store straddles two."""
+    size = 7 * 5 * (plane + -plane % 8)
+    memory = np.zeros(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(7, 5, -1)
+
+
 @kernel
 def stage(
     result: Array,
@@ -157,30 +167,35 @@ def stage(
     walls: Indices,
     gains: Array,
     scratch: Array,
-    row: int,
+    strides: tuple[int, ...],
     step: Triple,
 ) -> None:
     """result = start + share (state + dt pace gain - start) in conserved variables; `step` is dt, share, gamma.
 
-    `inverse` (3, cells) is one over the widths, `walls` is sorted by cell, and `scratch` is (5, 5, plane).
+    `inverse` (3, cells) is one over the widths, `walls` is sorted by cell, and `scratch` is from `new_scratch`.
     """
-    plane, gamma = scratch.shape[2], step[2]
-    behind, ahead, across, up, gain = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    count, wall = plane - 2 * row, 0
-    one = row // row
-    x, y, z = one - 1, one, one + 1  # not literals, for each of which numba would compile the loop again
-    _set_fluxes(ahead, state, flags, 2 * plane + row, count, x, plane, gamma)
-    for first in range(2 * plane + row, len(flags) - 2 * plane, plane):
-        behind, ahead = ahead, behind
-        _set_fluxes(ahead, state, flags, first + plane, count, x, plane, gamma)
-        _set_fluxes(across, state, flags, first, count + row, y, row, gamma)
-        _set_fluxes(up, state, flags, first, count + 1, z, one, gamma)
-        _set_gains(gain, behind, ahead, across, up, inverse, first, count, row)
+    behind, ahead, across, up = scratch[0], scratch[1], scratch[2], scratch[3]
+    here, beyond, slope = scratch[4], scratch[5], scratch[6]
+    plane, row, one = strides
+    x, y, z = one - 1, one, one + 1  # not literals, for each of which numba would compile the loops again
+    count, gamma, wall = plane - 2 * row, step[2], 0
+    _set_slopes(beyond, state, flags, plane + row, count, x, plane)
+    for first in range(plane + row, len(flags) - 2 * plane, plane):
+        behind, ahead, here, beyond = ahead, behind, beyond, here
+        _set_slopes(beyond, state, flags, first + plane, count, x, plane)
+        _set_fluxes(ahead, state, here, beyond, flags, (first + plane, count, x, plane, 0), gamma)
+        if first < 2 * plane:  # a ghost plane
+            continue
+        for axis, stride, flux in ((y, row, across), (z, one, up)):
+            _set_slopes(slope, state, flags, first - stride, count + 2 * stride, axis, stride)
+            _set_fluxes(flux, state, slope, slope, flags, (first, count + stride, axis, stride, stride), gamma)
+        # The plane behind is done with these fluxes, so they can carry what the walls give.
         while wall < len(walls) and walls[wall, 0] < first + count:
+            cell = walls[wall, 0]
             for k in range(5):
-                gain[k, walls[wall, 0] - first] += gains[k, wall]
+                behind[k, cell - first] += gains[k, wall] / inverse[0, cell]
             wall += 1
-        _update(result, state, start, gain, pace, first, count, step)
+        _update(result, state, start, (behind, ahead, across, up), inverse, pace, (first, count, row), step)
 
 
 @kernel

@@ -29,7 +29,7 @@ class Slab:
             raise ValueError(f"a grid of {nx} cells along x is too small for {self.ranks} fluid ranks: use fewer")
         self.start, self.stop = nx * self.rank // self.ranks, nx * (self.rank + 1) // self.ranks
         self.shape = (self.stop - self.start + 2 * GHOSTS[0], ny + 2, nz + 2)
-        self.strides = np.array([(ny + 2) * (nz + 2), nz + 2, 1])
+        self.strides = ((ny + 2) * (nz + 2), nz + 2, 1)
         outer = (self.start == 0, self.stop == nx, True, True, True, True)
         self._mirrors = [divmod(side, 2) for side in range(6) if outer[side] and boundaries[side] == "symmetry"]
 

@@ -1,6 +1,7 @@
 """Where the skin cuts the lines that join the cells' centres, and which cells it holds or has swept."""
 
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,9 +47,11 @@ class Embedding:
     flags: Flags
 
 
-def area_vectors(corners: Array) -> Array:
-    """Area times outward normal, of triangles of shape (m, 3 corners, 3)."""
-    return 0.5 * np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+def facets(triangles: Indices, nodes: Array) -> tuple[Array, Array]:
+    """The areas (m,) and outward unit normals (m, 3) of triangles."""
+    areas, normals = np.empty(len(triangles)), np.empty(triangles.shape)
+    _measure(areas, normals, triangles, nodes)
+    return areas, normals
 
 
 def embed(grid: Grid, triangles: Indices, nodes: Array) -> Embedding:
@@ -69,8 +72,7 @@ def embed(grid: Grid, triangles: Indices, nodes: Array) -> Embedding:
     kept = seen[order[np.diff(faces[order], prepend=-1) > 0]]
 
     corners = triangles[triangle[kept]]
-    normals = area_vectors(nodes[corners])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    _, normals = facets(corners, nodes)
     return Embedding(Walls(cells[kept], axes[kept], sides[kept], corners, table[kept, 6:9], normals), solid, flags)
 
 
@@ -78,8 +80,8 @@ def swept(grid: Grid, before: Embedding, after: Embedding, old_nodes: Array) -> 
     """The cells whose gas is stale: they have left the body, or a thin part has passed right over their centre."""
     walls = after.walls
     centres = np.column_stack([lines[walls.cells[:, axis]] for axis, lines in enumerate(_lines(grid))])
-    corners = old_nodes[walls.corners]
-    was_behind = np.einsum("wd,wd->w", centres - corners[:, 0], area_vectors(corners)) < 0
+    _, old_normals = facets(walls.corners, old_nodes)
+    was_behind = np.einsum("wd,wd->w", centres - old_nodes[walls.corners[:, 0]], old_normals) < 0
     head_on = abs(walls.normals).argmax(axis=1) == walls.axes  # a grazing line meets the skin far from the centre
     stale = before.solid & ~after.solid
     stale[*walls.cells[was_behind & head_on].T] = True
@@ -114,11 +116,11 @@ def _inside(grid: Grid, ahead: Indices, sides: Indices) -> NDArray[np.bool_]:
 
 def _flags(grid: Grid, ahead: Indices, axes: Indices) -> Flags:
     flags = np.zeros(grid.shape, np.uint8)
+    bits = (1 << axes).astype(np.uint8)
+    np.bitwise_or.at(flags, tuple(ahead.T), (CLOSED | FLAT) * bits)
+    np.bitwise_or.at(flags, tuple((ahead - STEPS[axes]).T), FLAT * bits)
     for axis in range(3):
-        cells = ahead[axes == axis]
-        flags[*cells.T] |= (CLOSED | FLAT) << axis
-        flags[*(cells - STEPS[axis]).T] |= FLAT << axis
-        flags.swapaxes(0, axis)[[0, -1]] |= FLAT << axis
+        flags.swapaxes(0, axis)[:: max(grid.shape[axis] - 1, 1)] |= FLAT << axis  # the first and last layers
     return flags
 
 
@@ -142,6 +144,17 @@ def _span(ranks: Indices, a: int, b: int, c: int, axis: int) -> tuple[int, int]:
 def _turn(nodes: Array, a: int, b: int, s: int, t: int, at_s: float, at_t: float) -> float:
     """Twice the area between an edge and a line. Its two triangles get exact opposites, so no line slips through."""
     return float((nodes[a, s] - at_s) * (nodes[b, t] - at_t) - (nodes[a, t] - at_t) * (nodes[b, s] - at_s))
+
+
+@kernel
+def _measure(areas: Array, normals: Array, triangles: Indices, nodes: Array) -> None:
+    for m in range(len(triangles)):
+        a, b, c = triangles[m, 0], triangles[m, 1], triangles[m, 2]
+        x = _turn(nodes, a, b, 1, 2, nodes[c, 1], nodes[c, 2])
+        y = _turn(nodes, a, b, 2, 0, nodes[c, 2], nodes[c, 0])
+        z = _turn(nodes, a, b, 0, 1, nodes[c, 0], nodes[c, 1])
+        twice = max(sqrt(x * x + y * y + z * z), 1e-300)
+        areas[m], normals[m, 0], normals[m, 1], normals[m, 2] = 0.5 * twice, x / twice, y / twice, z / twice
 
 
 @kernel
