@@ -17,7 +17,8 @@ from ukiyo.monitor.fit import load_fit
 from ukiyo.slurm import sandbox
 from ukiyo.store.directory import Store
 
-TRUTH = {f"damage_{i + 1}": float(value) for i, value in enumerate(np.random.default_rng(0).standard_normal(10))}
+# Seed 1 is the first that damages some strip by more than a tenth.
+TRUTH = {f"damage_{i + 1}": float(value) for i, value in enumerate(np.random.default_rng(1).standard_normal(10))}
 COLOURS = {"fast": "#D55E00", "uki": "#0072B2"}
 
 

@@ -20,6 +20,7 @@ class World:
                 "start it as `mpiexec -n 2 ukiyo-wing fluid DECK : -n 1 ukiyo-wing structure DECK`"
             )
         self.own = MPI.Intracomm(MPI.COMM_WORLD.Split(role == "fluid"))
+        self._turn = 0.0  # seconds that the other program last took
         if role == "fluid":
             self._listeners, self._speaker = [roles.index("structure")], roles.index("structure")
         else:
@@ -37,7 +38,10 @@ class World:
 
     def receive(self, shape: tuple[int, ...]) -> NDArray[np.float64]:
         """The programs take turns. A blocking receive would spin, and burn a core through the other's turn."""
+        began = time.perf_counter()
+        time.sleep(0.7 * self._turn)
         while not MPI.COMM_WORLD.Iprobe(self._speaker):
-            time.sleep(1e-4)
+            time.sleep(max(5e-5, (time.perf_counter() - began) / 30))
+        self._turn = min(time.perf_counter() - began, 2 * self._turn + 1e-4)
         MPI.COMM_WORLD.Recv(values := np.empty(shape), self._speaker)
         return values
