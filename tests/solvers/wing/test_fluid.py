@@ -154,7 +154,7 @@ def test_a_plate_thinner_than_a_cell_keeps_two_gases_apart_as_it_sweeps_cells():
     x = grid.centres[0]
     flow = Flow(grid, left.ravel(), *plate(0.2, 0.2001), boundaries=("far", *TUBE[1:]))
     flow.load(np.where(x < 0.2, left, right).reshape(5, -1, 1, 1))
-    flow.advance(0.15, np.tile((0.3, 0, 0), (8, 1)))  # the far end's echo has not come back yet
+    flow.advance(0.15, np.tile((0.3, 0, 0), (8, 1)))  # too soon for the closed end to be felt
     assert not flow.solid().any()
     assert flow.gather()[:, :12, 0, 0] == pytest.approx(np.where(x < 0.245, left, right)[:, :12], abs=1e-4)
 
@@ -198,6 +198,14 @@ def test_the_wing_lifts_and_a_swing_of_its_tip_is_smoothly_resisted(spacing):
     assert flow.nodes[:, 2].max() > 6
     assert 0.8 < lifts[50] / lifts[0] < 0.95  # the mean upward speed takes about a tenth off the incidence
     assert abs(np.diff(lifts, 2)).max() < 0.01 * lifts[0]
+
+
+def test_the_wings_lift_is_close_to_the_momentum_that_its_walls_give_the_gas():
+    flow = wing(2.5)
+    flow.relax(900)
+    downwash = -(flow._gains[3] / flow._inverse[:, flow._walls[:, 0]].prod(axis=0)).sum()
+    print("excess", excess := flow.forces()[:, 2].sum() / downwash - 1)
+    assert abs(excess) < 0.06
 
 
 def test_a_loaded_state_carries_on_exactly():
