@@ -21,7 +21,7 @@ _at = click.option(
 def new(example: str, directory: Path) -> None:
     """Write an example: a campaign file and the files that it names.
 
-    EXAMPLE is blank, piston, piston-3, calculix or aero.
+    EXAMPLE is blank, piston, piston-3, calculix, aero or wing.
     """
     from ..campaign import examples
 

@@ -21,6 +21,15 @@ class State(base.State):
 
     pattern: Array  # (J, N), rows summing to zero; pattern' pattern projects onto the directions that they span
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        count, size = self.pattern.shape
+        warning = (
+            f"{count} members explore only {count - 1} of {size} directions; the others keep their starting mean "
+            f"and spread, so the stds are not the posterior's. For those, set ensemble_size to {size + 1} or more"
+        )
+        return (warning,) if count <= size else ()
+
 
 def start(mean: Array, factor: Array, settings: base.Settings) -> State:
     """A random ensemble with exactly the starting mean and, in the directions that it spans, covariance."""
@@ -68,7 +77,7 @@ def update(state: State, residuals: Array) -> State:
         residual=np.pad(residual, (0, unseen.shape[1])),
         jacobian=in_stds(state.factor, np.eye(size)).T @ np.hstack([slopes, unseen]),
         change=base.change_in_stds(state, mean, factor),
-        notes=_notes(count, size, int(alive.sum())),
+        notes=() if alive.all() else (f"{(~alive).sum()} failed member(s) replaced by a linear fit to the others",),
         pattern=np.ascontiguousarray(in_stds(shrink, spread.T).T),
     )
 
@@ -92,15 +101,3 @@ def _transform(spread: Array, response: Array, residual: Array) -> tuple[Array, 
     damping, modes = 1 / np.hypot(1, strengths), members.T @ spread
     moved = (members * damping) @ modes
     return -(strengths * damping**2 * (outputs @ small[0])) @ modes, moved - moved.mean(axis=0)
-
-
-def _notes(count: int, size: int, survivors: int) -> tuple[str, ...]:
-    notes = []
-    if survivors < count:
-        notes.append(f"{count - survivors} failed member(s) replaced by a linear fit to the others")
-    if count <= size:
-        notes.append(
-            f"{count} members explore only {count - 1} of {size} directions; the others keep their starting mean "
-            f"and spread, so the stds are not the posterior's. For those, set ensemble_size to {size + 1} or more"
-        )
-    return tuple(notes)

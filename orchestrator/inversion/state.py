@@ -35,6 +35,11 @@ class State:
     change: float = np.inf  # what the stopping rule compares with the tolerance
     notes: tuple[str, ...] = ()  # what the iteration did about failed runs
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What the method itself has to say against its answer."""
+        return ()
+
 
 def change_in_stds(before: State, mean: Array, factor: Array) -> float:
     """The mean's step in posterior stds, or the largest relative change of a std, whichever is greater."""

@@ -152,7 +152,7 @@ class Inversion:
             iterations=self.iteration,
             runs=self._runs,
             converged=self.converged,
-            warnings=(*self._cautions, *diagnose(self._problem, state, self.misfits)),
+            warnings=(*self._cautions, *state.caveats, *diagnose(self._problem, state, self.misfits)),
             fields={f.name: f.estimate(self._problem.names, state.mean, state.factor) for f in self._fields},
         )
 

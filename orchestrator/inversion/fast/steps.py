@@ -85,13 +85,15 @@ def _judged(state: State, model: LocalModel) -> State:
     step, before = model.centre - state.centre, misfit(state.residual)
     promised, gained = before - misfit(state.residual + step @ state.jacobian), before - misfit(model.residual)
     trust, setbacks, slack = state.trust, state.setbacks, 2.0 + len(step)
+    kept = gained + slack > 0.6 * promised
     if gained + slack < 0.25 * promised:
         trust = length(state.metric, step) / 2
-    elif gained + slack > 0.6 * promised:
+    elif kept:
         trust = max(trust, (8 if _miss(state, model) < 0.01 else 2) * length(state.metric, step))
-    if gained > 0.8 * before:
+    excess = before - max(0, len(model.residual) - len(step)) / 2  # over what the noise alone would leave
+    if gained > 0.8 * excess:
         setbacks = max(0, setbacks - 1)
-    elif gained < 0.3 * before and is_poor(state, model.residual) and _miss(state, model) > 0.3:
+    elif not kept and gained < 0.3 * excess and is_poor(state, model.residual) and _miss(state, model) > 0.3:
         setbacks += 1
     return replace(state, trust=trust, setbacks=setbacks)
 

@@ -1,6 +1,7 @@
 """`programs`: real mpi4py programs in one world."""
 
 import sys
+import sysconfig
 
 import psutil
 import pytest
@@ -44,7 +45,8 @@ def test_two_programs_share_one_world(tmp_path, request, backend, nodes):
 
 
 @pytest.mark.parametrize("launcher", ["mpiexec -prepend-rank", "mpiexec -prepend-rank {{ programs }} # {{ ranks }}"])
-def test_the_users_launcher_line_is_used(tmp_path, launcher):
+def test_the_users_launcher_line_is_used(tmp_path, launcher, monkeypatch):
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=":")  # ahead of any other MPI's mpiexec
     run = Campaign.evaluate(coupled(tmp_path, f'launcher = "{launcher}"').file)
     assert "[0] roles" in (run.directory / "ukiyo.log").read_text()
 

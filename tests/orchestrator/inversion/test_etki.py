@@ -85,7 +85,7 @@ def test_a_small_ensemble_solves_its_subspace_and_leaves_the_rest_as_it_started(
     inside = np.linalg.inv(31 / 32 * seen.T @ seen + np.eye(19) / 32)
     np.testing.assert_allclose(result.mean, 31 / 32 * span @ inside @ seen.T @ data, atol=1e-10)
     np.testing.assert_allclose(result.covariance, np.eye(200) + span @ (inside - np.eye(19)) @ span.T, atol=1e-10)
-    assert not result.warnings
+    assert ["explore only" in warning for warning in result.warnings] == [True]
 
 
 def test_a_parameter_that_the_data_ignore_is_still_named(linear, steps):
