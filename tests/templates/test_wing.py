@@ -15,5 +15,6 @@ def test_a_tiny_wing_campaign_lowers_its_misfit_through_slurm(tmp_path, slurm):
 
     campaign = Campaign.create(file, backend="slurm")
     result, history = campaign.run(), campaign.status()["history"]
-    assert history[-1]["misfit"] < history[0]["misfit"] / 10
+    noise_alone = 12 * 20 / 2
+    assert history[-1]["misfit"] < 1.3 * noise_alone < history[0]["misfit"] / 4
     assert abs(result.mean[0] + 0.15) < 0.02
