@@ -11,6 +11,7 @@ from support import require
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
 
+@pytest.mark.alone
 def test_no_finished_run_is_lost_or_repeated_under_one_fault_of_each_kind():
     require("munged", "slurmctld", "slurmd", "sbatch")
     command = [sys.executable, BENCHMARKS / "faults.py", "--faults=24", "--lanes", "local", "slurm", "slurm-pool"]
