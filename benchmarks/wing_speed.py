@@ -26,6 +26,7 @@ MACH, DENSITY, PRESSURE, GAMMA = 0.97, 0.6112e-7, 6.0, 1.4
 SOUND = (GAMMA * PRESSURE / DENSITY) ** 0.5
 SPEED = MACH * SOUND
 STEPS, REPEATS = 10, 3  # the best of REPEATS timings, each of STEPS time steps
+OUR_REPEATS = 30  # so that our far shorter timings span about as many seconds as OpenFOAM's
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
@@ -48,8 +49,8 @@ def time_our_step(grid: Grid) -> None:
         world.Barrier()
 
     steps()  # compiles
-    taken = seconds(steps, REPEATS)
-    assert flow.steps == STEPS * (REPEATS + 1), "a time step was sub-cycled"
+    taken = seconds(steps, OUR_REPEATS)
+    assert flow.steps == STEPS * (OUR_REPEATS + 1), "a time step was sub-cycled"
     if world.rank == 0:
         print(taken / STEPS)
 
