@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-import re
 import secrets
 import shutil
 import subprocess
@@ -12,9 +11,10 @@ from pathlib import Path
 
 import psutil
 
-from . import processes
+from . import processes, sandbox_settings
 from . import sandbox_files as files
 from .sandbox_files import NODES, SLURM_DAEMONS, Record, SandboxError
+from .sandbox_programs import check_installed, search_path
 
 __all__ = ["SandboxError", "start", "stop", "stop_controller"]
 
@@ -28,26 +28,32 @@ _PACKAGES = {
 _START_SECONDS = 60
 
 
-def start(directory: Path, settings: Mapping[str, str] = {}) -> Path:
+def start(directory: Path, settings: Mapping[str, str | list[str]] = {}) -> Path:
     """Start whichever daemons are not running, and return slurm.conf once both nodes take jobs.
 
     `settings` add or override keys of slurm.conf, and hold until `stop`. The queue is kept.
+    For `PartitionName`, a list adds partitions or redefines those it names, and a string replaces them all.
     """
-    _check_installed()
+    check_installed(_PACKAGES)
     files.loopback_address()
-    lines = dict(_setting(key, value) for key, value in settings.items())
+    lines = sandbox_settings.parse(settings)
     with _open(directory) as sandbox:
         sandbox.claim()
         was_running, previous = bool(sandbox.daemons() or sandbox.job_processes()), sandbox.record.settings
         try:
-            sandbox.start(previous | lines)
-        except BaseException:
+            sandbox.start(sandbox_settings.merge(previous, lines))
+        except BaseException as error:
             if not was_running:
                 sandbox.end_daemons(*SLURM_DAEMONS, "munged")
                 sandbox.record.settings = previous
                 sandbox.remove_link()
             elif sandbox.record.settings != previous:
                 sandbox.start(previous)
+            if lines and isinstance(error, SandboxError):
+                raise SandboxError(
+                    f"{error}\nThe new settings were not kept. Check them against `man slurm.conf`: "
+                    + "; ".join(lines.values())
+                ) from None
             raise
         return sandbox.conf
 
@@ -74,7 +80,7 @@ class _Sandbox:
         self.run = directory / "run"
         self.logs = directory / "logs"
         self.record = Record.load(directory)
-        self.environment = {"PATH": _search_path(), "SLURM_CONF": str(self.conf)}
+        self.environment = {"PATH": search_path(), "SLURM_CONF": str(self.conf)}
 
     def claim(self) -> None:
         """Refuse a folder in which starting would overwrite, or stopping delete, someone else's files."""
@@ -93,7 +99,7 @@ class _Sandbox:
         self.logs.mkdir(exist_ok=True)
         self.run.mkdir(mode=0o700, exist_ok=True)  # only who can reach munge's socket can submit
 
-        text = files.render(self.directory, record)
+        text = sandbox_settings.apply(files.render("slurm.conf", self.directory, record), settings)
         if not self.conf.exists() or self.conf.read_text() != text:
             self.end_daemons(*SLURM_DAEMONS)
             files.write(self.conf, text)
@@ -210,24 +216,3 @@ def _open(directory: Path) -> Iterator[_Sandbox]:
             yield _Sandbox(directory.resolve())
     except OSError as error:
         raise SandboxError(f"{directory}: {error}: use a folder of your own, on a local disk") from error
-
-
-def _setting(key: str, value: str) -> tuple[str, str]:
-    """A line of slurm.conf, under its key in lower case: SLURM ignores the case."""
-    line = f"{key}={value}"
-    if not (key.isalnum() and re.fullmatch(r".+=.*", line)):
-        raise SandboxError(f"{line!r} is not a slurm.conf setting: give one key and a value on one line")
-    return key.lower(), line
-
-
-def _search_path() -> str:
-    return os.pathsep.join([*os.get_exec_path(), "/usr/local/sbin", "/usr/sbin", "/sbin"])
-
-
-def _check_installed() -> None:
-    missing = {name: package for name, package in _PACKAGES.items() if not shutil.which(name, path=_search_path())}
-    if missing:
-        raise SandboxError(
-            f"the sandbox needs {', '.join(missing)}: "
-            f"on Debian or Ubuntu, run `sudo apt install {' '.join(missing.values())}`"
-        )

@@ -66,10 +66,10 @@ def write(path: Path, text: str) -> None:
     temporary.replace(path)
 
 
-def render(directory: Path, record: Record) -> str:
-    """The text of slurm.conf, with the record's settings in place of the template's."""
-    source = Path(__file__).with_name("slurm.conf.j2").read_text()
-    text = jinja2.Template(source, undefined=jinja2.StrictUndefined, trim_blocks=True).render(
+def render(name: str, directory: Path, record: Record) -> str:
+    """The text of a configuration file, from its template."""
+    source = Path(__file__).with_name(f"{name}.j2").read_text()
+    return jinja2.Template(source, undefined=jinja2.StrictUndefined, trim_blocks=True).render(
         cluster=record.cluster,
         first_job=record.first_job,
         user=pwd.getpwuid(os.getuid()).pw_name,
@@ -79,8 +79,6 @@ def render(directory: Path, record: Record) -> str:
         nodes=NODES,
         ports=record.ports,
     )
-    lines = [line for line in text.splitlines() if line.partition("=")[0].lower() not in record.settings]
-    return "\n".join([*lines, *record.settings.values(), ""])
 
 
 def loopback_address() -> str:

@@ -18,9 +18,17 @@ def sandbox() -> None:
 
 @sandbox.command()
 @options.directory
-def start(directory: Path) -> None:
+@click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Add or override a line of slurm.conf; repeat for more. 'PartitionName=short Nodes=ALL' adds a partition.",
+)
+def start(directory: Path, assignments: tuple[str, ...]) -> None:
     """Start it, and print the line that points SLURM's commands at it."""
-    print(f"export SLURM_CONF={shlex.quote(str(_call('start', directory)))}")
+    conf = _call("start", directory, _settings(assignments))
+    print(f"export SLURM_CONF={shlex.quote(str(conf))}")
     print("SLURM is up. Run the line above in each shell that should use it.", file=sys.stderr)
 
 
@@ -31,9 +39,19 @@ def stop(directory: Path) -> None:
     _call("stop", directory)
 
 
-def _call(name: str, directory: Path) -> object:
+def _settings(assignments: tuple[str, ...]) -> dict[str, list[str]]:
+    settings: dict[str, list[str]] = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment!r} has no value: write KEY=VALUE, such as --set MaxArraySize=5")
+        settings.setdefault(key.strip(), []).append(value)
+    return settings
+
+
+def _call(name: str, *arguments: object, **keywords: object) -> object:
     module = import_module("ukiyo.slurm.sandbox")
     try:
-        return getattr(module, name)(directory)
+        return getattr(module, name)(*arguments, **keywords)
     except module.SandboxError as error:
         raise InputError(str(error)) from None
