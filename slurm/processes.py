@@ -38,7 +38,11 @@ def spawn(command: Sequence[str], log: Path, environment: Mapping[str, str]) -> 
             env=environment,
             check=True,
         )
-    pid = int(shell.stdout)
+    return identify(int(shell.stdout))
+
+
+def identify(pid: int) -> Daemon:
+    """What is needed to recognise a running process later."""
     return Daemon(pid, _birth(pid))
 
 
