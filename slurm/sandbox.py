@@ -1,17 +1,19 @@
 """A real two-node SLURM on this machine, kept in one folder, to rehearse and test on."""
 
 import fcntl
+import ipaddress
 import os
 import secrets
 import shutil
 import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
 
-from . import processes, sandbox_settings
+from . import processes, sandbox_accounting, sandbox_settings
 from . import sandbox_files as files
 from .sandbox_files import NODES, SLURM_DAEMONS, Record, SandboxError
 from .sandbox_programs import check_installed, search_path
@@ -28,27 +30,32 @@ _PACKAGES = {
 _START_SECONDS = 60
 
 
-def start(directory: Path, settings: Mapping[str, str | list[str]] = {}) -> Path:
+def start(directory: Path, settings: Mapping[str, str | list[str]] = {}, accounting: bool = False) -> Path:
     """Start whichever daemons are not running, and return slurm.conf once both nodes take jobs.
 
     `settings` add or override keys of slurm.conf, and hold until `stop`. The queue is kept.
     For `PartitionName`, a list adds partitions or redefines those it names, and a string replaces them all.
+    `accounting` adds a database, with accounts and enforced limits. It also holds until `stop`.
     """
-    check_installed(_PACKAGES)
+    check_installed(_PACKAGES | (sandbox_accounting.PACKAGES if accounting else {}))
     files.loopback_address()
     lines = sandbox_settings.parse(settings)
     with _open(directory) as sandbox:
         sandbox.claim()
-        was_running, previous = bool(sandbox.daemons() or sandbox.job_processes()), sandbox.record.settings
+        record = sandbox.record
+        was_running = bool(sandbox.daemons() or sandbox.job_processes())
+        previous, had_accounting = record.settings, record.accounting
         try:
-            sandbox.start(sandbox_settings.merge(previous, lines))
+            sandbox.start(sandbox_settings.merge(previous, lines), accounting or had_accounting)
         except BaseException as error:
             if not was_running:
-                sandbox.end_daemons(*SLURM_DAEMONS, "munged")
-                sandbox.record.settings = previous
+                sandbox.end_daemons(*SLURM_DAEMONS)
+                sandbox.end_accounting()
+                sandbox.end_daemons("munged")
+                record.settings, record.accounting = previous, had_accounting
                 sandbox.remove_link()
-            elif sandbox.record.settings != previous:
-                sandbox.start(previous)
+            elif (record.settings, record.accounting) != (previous, had_accounting):
+                sandbox.start(previous, had_accounting)
             if lines and isinstance(error, SandboxError):
                 raise SandboxError(
                     f"{error}\nThe new settings were not kept. Check them against `man slurm.conf`: "
@@ -59,7 +66,7 @@ def start(directory: Path, settings: Mapping[str, str | list[str]] = {}) -> Path
 
 
 def stop(directory: Path) -> None:
-    """Cancel every job, end every process of the sandbox, and forget its queue. The logs stay."""
+    """Cancel every job, end every process of the sandbox, and forget its queue and accounts. The logs stay."""
     if (directory / "sandbox.json").exists():
         with _open(directory) as sandbox:
             sandbox.stop()
@@ -85,16 +92,18 @@ class _Sandbox:
     def claim(self) -> None:
         """Refuse a folder in which starting would overwrite, or stopping delete, someone else's files."""
         if not (self.directory / "sandbox.json").exists():
-            for path in (self.conf, self.run, self.logs):
+            for path in (self.conf, self.directory / "slurmdbd.conf", self.run, self.logs):
                 if path.exists():
                     raise SandboxError(f"{path} exists and is no sandbox's: choose an empty folder")
 
-    def start(self, settings: dict[str, str]) -> None:
+    def start(self, settings: dict[str, str], accounting: bool) -> None:
         record = self.record
         if not (self.daemons() or self.job_processes()):
             record.ports = files.free_ports()
+        elif accounting and "slurmdbd" not in record.ports:
+            raise SandboxError(f"{self.directory} has no port for accounting: stop the sandbox, then start it again")
         record.link = files.short_link(self.directory, record.link)
-        record.settings = settings
+        record.settings, record.accounting = settings, accounting
         record.save(self.directory)
         self.logs.mkdir(exist_ok=True)
         self.run.mkdir(mode=0o700, exist_ok=True)  # only who can reach munge's socket can submit
@@ -105,11 +114,37 @@ class _Sandbox:
             files.write(self.conf, text)
 
         self.launch("munged", self.munge_command())
+        cluster = sandbox_settings.value_of("ClusterName", settings).lower() or record.cluster
+        if accounting:
+            self.start_accounting(cluster)
+        else:
+            self.end_accounting()
         self.launch("slurmctld", ["slurmctld", "-D"])
         for node in NODES:
             self.launch(node, ["slurmd", "-D", "-N", node])
         if not processes.wait(self.nodes_ready, _START_SECONDS):
             raise self.failure("slurmctld", f"saw no two working nodes in {_START_SECONDS} s")
+        registered = partial(sandbox_accounting.knows_controller, cluster, self.environment)
+        if accounting and not processes.wait(registered, _START_SECONDS):
+            raise self.failure("slurmctld", f"did not register with slurmdbd in {_START_SECONDS} s")
+
+    def start_accounting(self, cluster: str) -> None:
+        if len(self.daemons("mariadbd", "slurmdbd")) < 2:
+            # They would reconnect by themselves, but a restart is quicker.
+            self.end_daemons("slurmctld", "slurmdbd")
+        run = self.short_run()
+        self.environment["MYSQL_UNIX_PORT"] = str(sandbox_accounting.database_socket(run))
+        sandbox_accounting.create_database(run, self.environment)
+        self.launch("mariadbd", sandbox_accounting.database_command(run))
+        # slurmdbd looks for its file beside slurm.conf, and insists that it is private.
+        text = files.render("slurmdbd.conf", self.directory, self.record)
+        files.write(self.directory / "slurmdbd.conf", text, mode=0o600)
+        self.launch("slurmdbd", ["slurmdbd", "-D"])
+        sandbox_accounting.enrol(cluster, self.environment)
+
+    def end_accounting(self) -> None:
+        self.end_daemons("slurmdbd")
+        self.end_daemons("mariadbd")
 
     def stop(self) -> None:
         if len(self.daemons("munged", "slurmctld")) == 2:
@@ -117,6 +152,7 @@ class _Sandbox:
             processes.wait(lambda: not processes.matching(self.is_step), 4)
         self.end_daemons(*SLURM_DAEMONS)
         self.confirm_ended(processes.end(self.job_processes, grace=1))
+        self.end_accounting()
         self.end_daemons("munged")
         with suppress(FileNotFoundError):
             shutil.rmtree(self.run)
@@ -129,8 +165,12 @@ class _Sandbox:
         self.record.link = ""
         self.record.save(self.directory)
 
+    def short_run(self) -> Path:
+        """The private folder, by a path that is short enough for a socket."""
+        return Path(self.record.link or self.directory) / "run"
+
     def munge_command(self) -> list[str]:
-        run = Path(self.record.link or self.directory) / "run"
+        run = self.short_run()
         key = run / "munge.key"
         if not key.exists():
             key.touch(mode=0o600)
@@ -151,9 +191,16 @@ class _Sandbox:
         for process in self.daemons(name):
             with suppress(psutil.Error):
                 sockets = process.net_connections("all")
-                if name == "munged":
+                if name in ("munged", "mariadbd"):  # on a unix socket
                     return any(each.laddr for each in sockets)
-                return any(each.status == psutil.CONN_LISTEN for each in sockets)
+                addresses = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
+                if not all(ipaddress.ip_address(address).is_loopback for address in addresses):
+                    self.end_daemons(name)
+                    raise SandboxError(
+                        f"{name} listened on {', '.join(addresses)}, not on loopback only, so it was ended: "
+                        "use a SLURM that obeys CommunicationParameters=NoInAddrAny, such as 22.05"
+                    )
+                return bool(addresses)
             return False
         raise self.failure(name, "exited")
 

@@ -18,6 +18,7 @@ from .processes import Daemon
 
 NODES = ("n1", "n2")
 SLURM_DAEMONS = ("slurmctld", *NODES)
+_DAEMONS_WITH_PORTS = (*SLURM_DAEMONS, "slurmdbd")
 
 # A socket's path holds 107 bytes, and SLURM adds up to 38: /run/n1/sock.pmi2.JOB.STEP.
 # slurm.conf also gives spaces, commas, # and % a meaning.
@@ -40,6 +41,7 @@ class Record:
     link: str = ""
     ports: dict[str, int] = field(default_factory=dict)
     settings: dict[str, str] = field(default_factory=dict)
+    accounting: bool = False
     daemons: dict[str, Daemon] = field(default_factory=dict)
 
     @classmethod
@@ -60,25 +62,33 @@ class Record:
         write(directory / "sandbox.json", json.dumps(asdict(self), indent=2))
 
 
-def write(path: Path, text: str) -> None:
+def write(path: Path, text: str, mode: int | None = None) -> None:
     temporary = path.with_name(f".{path.name}.new")
     temporary.write_text(text)
+    if mode is not None:
+        temporary.chmod(mode)
     temporary.replace(path)
 
 
 def render(name: str, directory: Path, record: Record) -> str:
     """The text of a configuration file, from its template."""
     source = Path(__file__).with_name(f"{name}.j2").read_text()
-    return jinja2.Template(source, undefined=jinja2.StrictUndefined, trim_blocks=True).render(
+    template: jinja2.Template = jinja2.Template(source, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return template.render(
         cluster=record.cluster,
         first_job=record.first_job,
-        user=pwd.getpwuid(os.getuid()).pw_name,
+        user=user_name(),
         host=socket.gethostname().partition(".")[0],
         address=loopback_address(),
         run=Path(record.link or directory) / "run",
         nodes=NODES,
         ports=record.ports,
+        accounting=record.accounting,
     )
+
+
+def user_name() -> str:
+    return pwd.getpwuid(os.getuid()).pw_name
 
 
 def loopback_address() -> str:
@@ -102,8 +112,8 @@ def free_ports() -> dict[str, int]:
         with socket.socket() as probe, suppress(OSError):
             probe.bind((address, port))
             ports.append(port)
-        if len(ports) == len(SLURM_DAEMONS):
-            return dict(zip(SLURM_DAEMONS, ports, strict=True))
+        if len(ports) == len(_DAEMONS_WITH_PORTS):
+            return dict(zip(_DAEMONS_WITH_PORTS, ports, strict=True))
     raise SandboxError(f"no free ports from {_PORTS[0]} to {_PORTS[-1]} on {address}: stop what holds them")
 
 

@@ -47,6 +47,11 @@ def apply(text: str, settings: dict[str, str]) -> str:
     return "\n".join([*lines, ""])
 
 
+def value_of(key: str, settings: dict[str, str]) -> str:
+    """The value that the settings give to a key, or "" if they give none."""
+    return settings.get(key.lower(), "").partition("=")[2].strip()
+
+
 def _line(key: str, value: str) -> str:
     line = f"{key}={value}"
     if not (key.isalnum() and re.fullmatch(r".+=.*", line)):

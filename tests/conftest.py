@@ -2,21 +2,27 @@
 
 import os
 import subprocess
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from support import eventually, require
 
 from ukiyo.slurm.sandbox import start, stop
+from ukiyo.slurm.sandbox_accounting import PACKAGES as ACCOUNTING_PROGRAMS
 
 
 @pytest.fixture(scope="session")
 def sandbox(tmp_path_factory):
     """The folder of a running SLURM sandbox. Each xdist worker starts its own, when a test first asks."""
-    require("munged", "slurmctld", "slurmd", "sbatch")
-    directory = tmp_path_factory.mktemp("sandbox")
-    start(directory)
-    yield directory
-    stop(directory)
+    with _running(tmp_path_factory.mktemp("sandbox"), {}, accounting=False) as directory:
+        yield directory
+
+
+@pytest.fixture(scope="session")
+def accounting_sandbox(tmp_path_factory):
+    """Like `sandbox`, with an accounting database."""
+    with _running(tmp_path_factory.mktemp("accounting"), {}, accounting=True) as directory:
+        yield directory
 
 
 @pytest.fixture
@@ -25,12 +31,69 @@ def slurm(sandbox, monkeypatch):
     monkeypatch.setenv("SLURM_CONF", str(sandbox / "slurm.conf"))
     environment = dict(os.environ)  # before the test puts a fake squeue on PATH
     yield sandbox
+    with _path_of(environment):
+        start(sandbox)  # brings back a stopped controller, or a node that was set down
+    _empty_the_queue(environment)
 
+
+@pytest.fixture
+def accounts(accounting_sandbox, monkeypatch):
+    """Like `slurm`, with accounting. The next test finds none of this one's accounts, QOS or limits."""
+    monkeypatch.setenv("SLURM_CONF", str(accounting_sandbox / "slurm.conf"))
+    environment = dict(os.environ)
+    before = _accounts_and_limits(environment)
+    yield accounting_sandbox
+    with _path_of(environment):
+        start(accounting_sandbox)
+        if _accounts_and_limits(environment) != before:
+            stop(accounting_sandbox)
+            start(accounting_sandbox, accounting=True)
+    _empty_the_queue(environment)
+
+
+@pytest.fixture
+def site(tmp_path_factory, monkeypatch):
+    """`site(settings, accounting)` starts a sandbox of the test's own, sets SLURM_CONF, and returns its folder."""
+    environment = dict(os.environ)
+    sandboxes = ExitStack()
+
+    def start_site(settings=None, accounting=False):
+        with _path_of(environment):
+            directory = sandboxes.enter_context(_running(tmp_path_factory.mktemp("site"), settings or {}, accounting))
+        monkeypatch.setenv("SLURM_CONF", str(directory / "slurm.conf"))
+        return directory
+
+    yield start_site
+    with _path_of(environment):
+        sandboxes.close()
+
+
+@contextmanager
+def _running(directory, settings, accounting):
+    require("munged", "slurmctld", "slurmd", "sbatch", *(ACCOUNTING_PROGRAMS if accounting else ()))
+    start(directory, settings, accounting=accounting)
+    try:
+        yield directory
+    finally:
+        stop(directory)
+
+
+@contextmanager
+def _path_of(environment):
+    """Use the real SLURM commands, even if the test has put fake ones on PATH."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", environment["PATH"])
+        yield
+
+
+def _empty_the_queue(environment):
     def queue_is_empty():
         subprocess.run(["scancel", f"--user={os.getuid()}"], env=environment, capture_output=True)
         return not subprocess.check_output(["squeue", "--noheader"], env=environment)
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PATH", environment["PATH"])
-        start(sandbox)  # brings back a stopped controller, or a node that was set down
     eventually(queue_is_empty)
+
+
+def _accounts_and_limits(environment):
+    kinds = ("associations", "qos", "users")
+    return [subprocess.check_output(["sacctmgr", "--parsable2", "show", kind], env=environment) for kind in kinds]

@@ -25,9 +25,10 @@ def sandbox() -> None:
     multiple=True,
     help="Add or override a line of slurm.conf; repeat for more. 'PartitionName=short Nodes=ALL' adds a partition.",
 )
-def start(directory: Path, assignments: tuple[str, ...]) -> None:
+@click.option("--accounting", is_flag=True, help="Add a database, for sacct, sacctmgr and enforced limits.")
+def start(directory: Path, assignments: tuple[str, ...], accounting: bool) -> None:
     """Start it, and print the line that points SLURM's commands at it."""
-    conf = _call("start", directory, _settings(assignments))
+    conf = _call("start", directory, _settings(assignments), accounting=accounting)
     print(f"export SLURM_CONF={shlex.quote(str(conf))}")
     print("SLURM is up. Run the line above in each shell that should use it.", file=sys.stderr)
 
