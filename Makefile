@@ -16,6 +16,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	bash tools/no_private_keys.sh
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/update.py
