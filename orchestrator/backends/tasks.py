@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import dask
-from distributed import Client, Scheduler, SpecCluster, Worker, fire_and_forget
-from distributed.comm.inproc import global_manager
+from distributed import Client, SpecCluster, fire_and_forget
+
+from .dask_internals import PortlessScheduler, PortlessWorker, skip_route_look_up
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -51,24 +51,6 @@ def _uninterrupted(work: Callable[[], object]) -> None:
         thread.submit(work).result()
 
 
-class _Portless:
-    """Dask starts an HTTP server on every node, even with its dashboard off."""
-
-    def start_http_server(self, *_: object, **__: object) -> None:
-        self.http_server: Any = SimpleNamespace(port=None, address=None)
-
-
-class _Scheduler(_Portless, Scheduler):
-    pass
-
-
-class _Worker(_Portless, Worker):
-    async def close(self, *args: Any, **options: Any) -> Any:
-        """Runs outlive the driver, so the threads that wait for them are not waited for."""
-        options["executor_wait"] = False
-        return await super().close(*args, **options)
-
-
 class Tasks:
     """Runs take one of `slots` each. Chores, such as staging and reading, go on beside them."""
 
@@ -90,7 +72,7 @@ class Tasks:
             }
             stack.enter_context(dask.config.set(quiet))
             stack.enter_context(silenced())
-            global_manager._ip = global_manager._ip or "127.0.0.1"  # a label only; spares a look-up of routes
+            skip_route_look_up()
             worker = {
                 "nthreads": slots + _CHORE_THREADS,
                 "resources": {"slot": slots},
@@ -99,8 +81,8 @@ class Tasks:
                 "local_directory": scratch,
             }
             cluster = SpecCluster(
-                scheduler={"cls": _Scheduler, "options": {"protocol": "inproc", "dashboard": False}},
-                workers={"driver": {"cls": _Worker, "options": worker}},
+                scheduler={"cls": PortlessScheduler, "options": {"protocol": "inproc", "dashboard": False}},
+                workers={"driver": {"cls": PortlessWorker, "options": worker}},
                 silence_logs=False,
             )
             stack.enter_context(cluster)

@@ -21,6 +21,7 @@ from distributed import Client, Security
 from ...errors import InputError
 from ...store import jobs
 from ...store.directory import Store
+from ..dask_internals import connected_workers, dashboard_port
 from ..tasks import silenced
 
 _ROLES = ("client", "scheduler", "worker")
@@ -53,12 +54,12 @@ class Cluster(ExitStack):
         self.client = Client(cluster, set_as_default=False)
         self.callback(self.client.close)
         self._scheduler = cast(Any, cluster.scheduler)
-        self.dashboard = f"http://127.0.0.1:{self._scheduler.http_server.port}/status" if dashboard else None
+        self.dashboard = f"http://127.0.0.1:{dashboard_port(self._scheduler)}/status" if dashboard else None
 
     def workers(self) -> dict[str, tuple[str, float]]:
         """For each connected worker, by its job's id: its address, and when its job ends."""
-        connected: list[Any] = list(self._scheduler.workers.values())
-        return {str(worker.name): (worker.address, worker.resources["ends"]) for worker in connected}
+        connected = connected_workers(self._scheduler)
+        return {job_id: (address, resources["ends"]) for job_id, (address, resources) in connected.items()}
 
     def worker_line(self, seconds: float) -> str:
         """Shell that runs one worker in a job of this length, from the campaign directory."""
