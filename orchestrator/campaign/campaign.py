@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,18 +29,28 @@ log = logging.getLogger("ukiyo")
 PathLike = str | os.PathLike[str]
 
 
+@dataclass(frozen=True)
+class _Given:
+    """What `create` was called with, for the next `run`. That reads the file again, under the lease."""
+
+    file: Path
+    backend: str | None
+    warnings: list[str]  # said already
+
+
 class Campaign:
     """A campaign directory. `Campaign.create(file).run()` is `ukiyo run`; `Campaign(directory).run()` resumes."""
 
     def __init__(self, directory: PathLike) -> None:
         self._store = Store.open(Path(directory))
-        self._given: Setup | None = None
+        self._given: _Given | None = None
 
     @classmethod
     def create(cls, file: PathLike, directory: PathLike | None = None, backend: str | None = None) -> "Campaign":
         """Check the campaign file and make its directory, or open the one that it has. Nothing runs yet."""
         store = Store(Path(directory or default_directory(Path(file))).resolve())
-        setup = _checked(Path(file), backend, store)
+        setup = Setup(Path(file), backend)
+        warnings = _check_for(store, setup)
         manifest = _manifest(setup)
         store.create(manifest, _settings(setup, store) | {"state": "paused", "reason": "not started yet"})
         if "fingerprint" not in (durable.read_json(store.manifest_file) or {}) and store.saved_campaign_file.exists():
@@ -47,7 +58,7 @@ class Campaign:
             durable.write_json(store.manifest_file, _manifest(Setup(store.saved_campaign_file)))
         require_same(store.manifest()["fingerprint"], manifest["fingerprint"], Path(file), store.root)
         campaign = cls(store.root)
-        campaign._given = setup
+        campaign._given = _Given(Path(file).absolute(), backend, warnings)
         return campaign
 
     @property
@@ -163,11 +174,15 @@ class Campaign:
 
     def _refresh(self, backend: str | None, saved: bool, detach: bool) -> Setup:
         """Take up the latest [execution] and stopping rule, if the problem is still the same."""
-        store, setup, self._given = self._store, self._given, None
-        if setup is None or backend or saved:
+        store, given, self._given = self._store, self._given, None
+        if given and not saved:
+            file, backend = given.file, backend or given.backend
+        else:
             file = store.saved_campaign_file if saved else origin(store)
-            setup = _checked(file, self._backend(file, backend), store)
-            require_same(store.manifest()["fingerprint"], fingerprint(setup), file, store.root)
+            backend = self._backend(file, backend)
+        setup = Setup(file, backend)
+        _check_for(store, setup, said=given.warnings if given else ())
+        require_same(store.manifest()["fingerprint"], fingerprint(setup), file, store.root)
         if detach and (chosen := setup.config.execution.backend) != "slurm":
             raise InputError(
                 f"--detach needs the slurm backend, not {chosen}; add --backend slurm, or keep a driver alive "
@@ -192,16 +207,17 @@ def _open_attempt(store: Store, iteration: int, member: int) -> Attempt:
     return attempts[-1]
 
 
-def _checked(file: Path, backend: str | None, store: Store) -> Setup:
-    setup = Setup(file, backend)
-    for warning in check(setup):
+def _check_for(store: Store, setup: Setup, said: Collection[str] = ()) -> list[str]:
+    """Raises unless the campaign can run in this directory. Logs the warnings not yet `said`, and returns them."""
+    warnings = [warning for warning in check(setup) if warning not in said]
+    for warning in warnings:
         log.warning(warning)
     if setup.config.execution.backend != "local":
         check_directory(store.root)
     require_outside_copies(setup, store.root, "which holds the campaign; choose another --dir")
     if store.root.is_file():
         raise InputError(f"{store.root}: is a file; choose another --dir")
-    return setup
+    return warnings
 
 
 def _manifest(setup: Setup) -> dict[str, Any]:

@@ -66,10 +66,14 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
 
 def synthesize(setup: Setup, at: Mapping[str, float], seed: int) -> list[Path]:
     """Data files that exist keep their times, and are backed up."""
+    try:
+        generator = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, got {seed!r}") from None
     observations = setup.config.observations
     synthetic.require_possible(observations, setup.files)
     run = evaluate(setup, at)
-    return synthetic.write(run.directory, observations, setup.observed, setup.files, np.random.default_rng(seed))
+    return synthetic.write(run.directory, observations, setup.observed, setup.files, generator)
 
 
 def _point(setup: Setup, at: Mapping[str, float]) -> Array:

@@ -20,9 +20,7 @@ def read_arrays(path: Path, layout: str, wanted: frozenset[int | str]) -> list[T
     """If the columns in `wanted` all have names, only their arrays are loaded."""
     try:
         if layout == "HDF5":
-            import h5py
-
-            with h5py.File(path, "r", locking=False) as file:
+            with _open_hdf5(path) as file:
                 return _tables(path, layout, file, wanted)
         if layout == "NumPy":
             return _tables(path, layout, np.load(path, mmap_mode="r"), wanted)
@@ -34,6 +32,15 @@ def read_arrays(path: Path, layout: str, wanted: frozenset[int | str]) -> list[T
         raise
     except Exception as error:  # these libraries raise nearly anything on a damaged file
         raise ReadError(f"{path}: cannot be read as {layout} ({error}); it may be damaged or incomplete") from None
+
+
+def _open_hdf5(path: Path) -> Any:
+    import h5py
+
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # where this process has the file open already, HDF5 insists on the same lock settings
+        return h5py.File(path, "r")
 
 
 def read_json(path: Path, text: str) -> list[Table]:

@@ -62,7 +62,8 @@ def read(path: Path, skip: Collection[str] = ("runs",)) -> dict[str, Any]:
         else:
             content[key] = item[()] if item.ndim else item[()].item()
 
-    with h5py.File(path, "r", locking=False) as file:
+    # Given a path, HDF5 would lock the file, or refuse it if this process has it open with other lock settings.
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         if file.attrs["format_version"] > FORMAT:
             raise InputError(f"{path}: is from a later ukiyo; upgrade ukiyo")
         file.visititems(take)

@@ -1,6 +1,7 @@
 """Where things are in a campaign directory, and the small records at its top."""
 
 import json
+import shlex
 import shutil
 from collections import defaultdict
 from dataclasses import dataclass
@@ -28,8 +29,8 @@ class Store:
         """`path` is a campaign directory; or its campaign file, or their folder, if it has the default name."""
         if path.is_file():
             path = default_directory(path)
-        elif not cls(path).exists() and len(inside := list(path.glob("*.run/manifest.json"))) == 1:
-            path = inside[0].parent
+        elif not cls(path).exists():
+            path = _campaign_inside(path)
         store = cls(path.resolve())
         if not store.exists():
             raise InputError(f"{path}: there is no campaign here; start one with `ukiyo run FILE`")
@@ -112,3 +113,16 @@ class Store:
         for attempt in sorted(filter(None, found)):
             by_member[attempt.member].append(attempt)
         return by_member
+
+
+def _campaign_inside(folder: Path) -> Path:
+    """The folder's one campaign directory with a default name. Others are only listed."""
+    manifests = sorted(folder.glob("*/manifest.json"))
+    found = [path.parent for path in manifests if path.parent.suffix == ".run" or (path.parent / "state.json").exists()]
+    by_default = [path for path in found if path.suffix == ".run"]
+    if len(by_default) == 1:
+        return by_default[0]
+    if found:
+        listing = "".join(f"\n  {shlex.quote(str(path))}" for path in found)
+        raise InputError(f"{folder}: is a folder that holds campaigns; name one of them:{listing}")
+    return folder

@@ -6,7 +6,7 @@ import time
 
 import h5py
 import pytest
-from rig import HOLD, Rig
+from rig import DATA, HOLD, Rig
 from support import eventually, ukiyo, ukiyo_json
 
 from ukiyo import Campaign, InputError
@@ -145,3 +145,50 @@ def test_a_checkpoint_is_plain_hdf5(tmp_path):
         assert file.attrs["format_version"] == 1
         assert file["posterior/mean"][()].tolist() == result.mean.tolist()
         assert file["runs/observations"][0].tolist() == [2.0, -1.0, 2.5]
+
+
+@pytest.mark.parametrize(("old", "new"), [("std = 0.1", "std = 0.2"), ("3.1", "3.2")])
+def test_an_edit_between_create_and_run_is_refused_and_the_saved_inputs_stay(tmp_path, old, new):
+    rig = Rig(tmp_path, iterations=1)
+    rig.run()
+    saved = rig.file.read_text()
+    campaign = Campaign.create(rig.file)
+    rig.edit(old, new)
+    rig.edit("max_iterations = 1", "max_iterations = 2")
+    with pytest.raises(InputError, match="of y has changed"):
+        campaign.run()
+    assert (rig.directory / "inputs/campaign.toml").read_text() == saved
+    rig.assert_undisturbed()
+
+
+def test_a_checkpoint_is_read_while_this_process_has_it_open_in_h5py(tmp_path):
+    rig = Rig(tmp_path, iterations=1)
+    rig.run()
+    with h5py.File(rig.directory / "checkpoints" / "001.h5"):
+        rig.assert_undisturbed()
+
+
+def test_a_folder_with_several_campaigns_lists_them(tmp_path):
+    rig = Rig(tmp_path)
+    for name in ("first.run", "second try.run", "third"):
+        Campaign.create(rig.file, tmp_path / name)
+    said = ukiyo("status", ".", cwd=tmp_path, expect=2).stderr
+    assert said.endswith("name one of them:\n  first.run\n  'second try.run'\n  third\n")
+
+
+def test_data_are_read_while_this_process_has_them_open_in_h5py(tmp_path):
+    rig = Rig(tmp_path, iterations=1)
+    rig.edit(f"values = {DATA}", 'file = "data.h5", value = "y"')
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file["y"] = DATA
+    with h5py.File(tmp_path / "data.h5"):
+        rig.run()
+    rig.assert_undisturbed()
+
+
+@pytest.mark.parametrize("seed", [-1, 0.5, "1"])
+def test_synthesize_refuses_a_bad_seed_before_it_spends_a_run(tmp_path, seed):
+    rig = Rig(tmp_path)
+    with pytest.raises(InputError, match="seed must be a whole number"):
+        Campaign.synthesize(rig.file, seed=seed)
+    assert not rig.ledger("start")
