@@ -110,6 +110,17 @@ def test_two_programs_on_two_nodes_share_one_mpi_world(folder):
     assert written("world") == "fluid@n1 solid@n2"
 
 
+def test_pmix_starts_on_two_nodes_and_gives_open_mpi_one_world(folder, monkeypatch):
+    require("ompi_info")
+    start(folder)
+    output("srun", "--mpi=pmix", "--nodes=2", "true")
+    monkeypatch.setenv("MPI4PY_LIBMPI", "libmpi.so.40")
+    monkeypatch.setenv("OMPI_MCA_btl", "self,vader")  # its TCP transport would listen on every address
+    code = "from mpi4py import MPI; print(MPI.get_vendor()[0], MPI.COMM_WORLD.allreduce(1))"
+    world = output("srun", "--mpi=pmix", "--nodes=1", "--ntasks=2", sys.executable, "-c", code)
+    assert world.splitlines() == ["Open MPI 2"] * 2
+
+
 def test_two_sandboxes_number_their_jobs_differently(sandbox, folder):
     start(folder)
     assert int(submit("true", "--hold")) == record(folder)["first_job"] != record(sandbox)["first_job"]

@@ -1,7 +1,7 @@
 import subprocess
 
 import pytest
-from support import require, ukiyo
+from support import eventually, require, ukiyo
 
 from ukiyo.slurm.sandbox import start, stop
 
@@ -56,3 +56,13 @@ def test_a_list_redefines_the_partitions_it_names_and_a_string_replaces_all(fold
 def test_a_bad_setting_is_refused_with_its_cure(folder, settings, cure):
     done = ukiyo("sandbox", "start", folder, *(f"--set={each}" for each in settings), expect=None)
     assert done.returncode and not done.stdout and cure in " ".join(done.stderr.split())
+
+
+def test_an_urgent_partition_preempts_after_the_grace_time(site, tmp_path):
+    tiers = ["debug Nodes=ALL Default=YES GraceTime=1", "urgent Nodes=ALL PriorityTier=2"]
+    site({"PreemptType": "preempt/partition_prio", "PreemptMode": "CANCEL", "PartitionName": tiers})
+    log = tmp_path / "log"
+    job = output("sbatch", "--parsable", f"--output={log}", "--wrap", "sleep 60")
+    eventually(log.exists)
+    output("sbatch", "--partition=urgent", "--nodes=2", "--exclusive", "--output=/dev/null", "--wrap", "true")
+    eventually(lambda: output("squeue", "-h", "--states=all", "-o", "%T", f"--jobs={job}") == "PREEMPTED")
