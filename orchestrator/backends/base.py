@@ -5,6 +5,9 @@ from typing import Protocol
 
 from ..store.attempts import Attempt, Cause
 
+# Seconds to wait for a file that must exist. NFS remembers a miss for up to 60 s, for each folder on the way.
+LATE = 180.0
+
 
 @dataclass(frozen=True)
 class Ended:
@@ -13,6 +16,8 @@ class Ended:
     attempt: Attempt
     cause: Cause | None = None
     detail: str = ""
+    nodes: str = ""
+    late: bool = False  # its outcome showed well after its job had ended, so its outputs may be late too
 
 
 class Backend(Protocol):

@@ -12,6 +12,7 @@ from .base import Backend, Ended
 from .launch import install_wrapper
 from .local import Local, slots
 from .slurm.batch import Batch
+from .slurm.endings import Ending
 from .slurm.queue import Queue
 from .slurm.script import Scripts
 from .tasks import Tasks
@@ -38,8 +39,8 @@ class Hub(ExitStack):
 
     @property
     def only_batch(self) -> bool:
-        """Whether there are attempts in flight, and all of them are batch jobs."""
-        return set(+self._following) == {"slurm"}
+        """Whether no attempt is in flight but as a batch job."""
+        return set(+self._following) <= {"slurm"}
 
     @property
     def busy(self) -> int:
@@ -62,6 +63,14 @@ class Hub(ExitStack):
             self._following[name] -= len(ends)
             ended += ends
         return ended
+
+    def excuse(self, attempt: Attempt) -> Ended | None:
+        """What the cluster did to an attempt that exited cleanly, but left no usable output."""
+        if not (claim := attempt.claim()) or not claim.nodes:
+            return None
+        self._queue.poll(at_once=True)
+        cause = Ending(self._store, attempt, claim.job, self._queue.jobs.get(claim.job)).interruption()
+        return Ended(attempt, cause, f"in job {claim.job}") if cause else None
 
     def _open(self, name: str) -> Backend:
         if name == "local":

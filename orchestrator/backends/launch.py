@@ -5,18 +5,18 @@ import os
 import re
 import shlex
 import shutil
-import sysconfig
+import zlib
+from contextlib import suppress
 from importlib.resources import files
 
 from ..config.schema import Config
-from ..store import durable
+from ..store import durable, fresh
 from ..store.attempts import Attempt, Request
 from ..store.directory import Store
-from .slurm import commands
+from .environment import SCRIPTS, exports
+from .slurm import commands, options
 
 WRAPPER = "attempt.sh"
-# Searched last, so that the bundled solvers are found even where ukiyo's environment is not activated.
-SCRIPTS = sysconfig.get_path("scripts")
 PLACEHOLDER = re.compile(r"\{\{\s*(\w*)\s*\}\}")
 # A launcher may not notice a program that fails before MPI starts, and its partners would wait for ever.
 _REPORT_FAILURE = """broken=$PWD/.ukiyo/broken; trap '(($?)) && : >"$broken"' EXIT"""
@@ -25,23 +25,35 @@ _REPORT_FAILURE = """broken=$PWD/.ukiyo/broken; trap '(($?)) && : >"$broken"' EX
 def install_wrapper(store: Store) -> None:
     """Compute nodes are sure to see the campaign directory, but not ukiyo's installation."""
     script, target = files(__package__).joinpath(WRAPPER).read_bytes(), store.root / WRAPPER
-    if not target.exists() or target.read_bytes() != script:
+    if (installed := fresh.read(target)) != script:
+        if installed:  # on NFS, attempts that still run the earlier script could not read on if it lost its last name
+            with suppress(OSError):
+                os.link(target, store.root / f".{WRAPPER}.{zlib.crc32(installed):08x}")
         durable.write(target, script)
 
 
 def wrapper_command(request: Request) -> list[str]:
-    """To run in the attempt's directory. On `slurm`, the time limit is the job's."""
+    """To run in the attempt's directory. On `slurm` the time limit is the job's, unless the solver needs warning."""
     seconds = 0 if request.backend == "slurm" else request.seconds or 0
-    return ["bash", f"../../../{WRAPPER}", str(math.ceil(seconds)), str(math.ceil(request.stall or 0))]
+    restart: list[object] = []
+    if request.grace:
+        seconds = request.seconds - request.grace if request.seconds else 0
+        restart = [request.signal, math.ceil(request.grace)]
+    place = "host" if request.backend == "local" else "job"
+    arguments = [math.ceil(seconds), math.ceil(request.stall or 0), place, *restart]
+    return ["bash", f"../../../{WRAPPER}", *map(str, arguments)]
 
 
-def write_command(attempt: Attempt, config: Config) -> None:
+def write_command(attempt: Attempt, config: Config, previous: Attempt | None = None, restarted: bool = False) -> None:
     """Each program gets a script of its own, so that it is a shell line under every launcher."""
-    model = config.model
+    model, restart = config.model, config.execution.restart
     settings = [
         f"export UKIYO_ITERATION={attempt.iteration} UKIYO_MEMBER={attempt.member} UKIYO_ATTEMPT={attempt.number}",
-        f"export OMP_NUM_THREADS=${{OMP_NUM_THREADS:-{config.execution.cores}}}",
-        f'export PATH="$PATH":{shlex.quote(SCRIPTS)}',
+        f'export UKIYO_PREVIOUS="${{PWD%/*}}/{previous.directory.name}"' if previous else "unset UKIYO_PREVIOUS",
+        "export UKIYO_RESTARTED=1" if restarted else "unset UKIYO_RESTARTED",
+        *exports(config),
+        # A shell that died of the signal would make its launcher kill a solver that is still saving its work.
+        "trap 'exit 143' TERM" + (f" {restart.signal}" if restart and restart.signal != "TERM" else ""),
     ]
     scripts = {"command.sh": [*settings, model.command or launch_line(config)]}
     first = 0
@@ -68,9 +80,11 @@ def launch_line(config: Config) -> str:
     if execution.backend == "local":  # the `mpich` extra's own mpiexec comes first, to match its library
         return f"{shlex.quote(shutil.which('mpiexec', path=SCRIPTS) or 'mpiexec')} {values['programs']}"
     # With SLURM's own default, none, each rank would be a world of its own.
-    mpi = execution.slurm.mpi or ("pmi2" if commands.site().get("MpiDefault") in ("none", "(null)") else None)
-    options = f"--ntasks={values['ranks']} --cpus-per-task={execution.cores}" + (f" --mpi={mpi}" if mpi else "")
-    return f"srun {options} --kill-on-bad-exit --multi-prog {values['multi_prog']}"
+    cluster = options.cluster("\n".join(f"#SBATCH {line}" for line in execution.slurm.directives))
+    has_none = commands.site(cluster).get("MpiDefault") in ("none", "(null)")
+    mpi = execution.slurm.mpi or ("${SLURM_MPI_TYPE:-pmi2}" if has_none else None)
+    flags = f"--ntasks={values['ranks']} --cpus-per-task={execution.cores}" + (f" --mpi={mpi}" if mpi else "")
+    return f"srun {flags} --kill-on-bad-exit --multi-prog {values['multi_prog']}"
 
 
 def ranks_per_run(config: Config) -> int:
@@ -81,3 +95,11 @@ def ranks_per_run(config: Config) -> int:
 
 def cores_per_run(config: Config) -> int:
     return ranks_per_run(config) * config.execution.cores
+
+
+def memory_shares(config: Config) -> int:
+    """How many times a node holds the amount of --mem-per-cpu. ukiyo does not know the GPUs, and counts one."""
+    share, execution = config.execution.slurm.memory_share, config.execution
+    if share is None or share[0] != "mem-per-cpu":
+        return 1
+    return math.ceil(ranks_per_run(config) / execution.slurm.nodes) * execution.cores

@@ -1,5 +1,6 @@
 """The `local` backend: each run is a Dask task that waits for a subprocess on this machine."""
 
+import itertools
 import os
 import queue
 import threading
@@ -28,9 +29,13 @@ class Local:
         self._tasks = tasks
         self._ended: queue.SimpleQueue[Future[Ended]] = queue.SimpleQueue()
         self._closed = threading.Event()
+        self._slots: dict[Attempt, int] = {}  # of the runs in flight: a number for each to choose its GPU by
+        self._lock = threading.Lock()
 
     def follow(self, attempts: list[Attempt]) -> None:
-        adopted = {attempt for attempt in attempts if attempt.claim()}
+        adopted = {attempt: claim for attempt in attempts if (claim := attempt.claim())}
+        with self._lock:
+            self._slots |= {attempt: claim.slot for attempt, claim in adopted.items() if claim.slot is not None}
         # Adopted runs are using cores already, so they take their slots first.
         for priority, group in ((1, sorted(adopted)), (0, [a for a in attempts if a not in adopted])):
             for future in self._tasks.start([partial(self._run, attempt) for attempt in group], priority):
@@ -49,5 +54,12 @@ class Local:
         self._closed.set()
 
     def _run(self, attempt: Attempt) -> Ended:
-        see_through(attempt, self._closed)
+        with self._lock:
+            free = next(slot for slot in itertools.count() if slot not in self._slots.values())
+            slot = self._slots.setdefault(attempt, free)
+        try:
+            see_through(attempt, attempt.request(), slot, self._closed)
+        finally:
+            with self._lock:
+                del self._slots[attempt]
         return Ended(attempt)

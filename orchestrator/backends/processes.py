@@ -8,20 +8,27 @@ from contextlib import suppress
 
 import psutil
 
-from ..store.attempts import Attempt, Cause, Claim
+from ..store.attempts import Attempt, Cause, Claim, Request
 from ..store.lease import STALE
 from .launch import WRAPPER, wrapper_command
 
 _CLAIMING = 3.0  # seconds that a claim may stay empty while its owner writes it
 
 
-def see_through(attempt: Attempt, closed: threading.Event | None = None, keep_output: bool = False) -> None:
+def see_through(
+    attempt: Attempt,
+    request: Request | None,
+    slot: int = 0,
+    closed: threading.Event | None = None,
+    keep_output: bool = False,
+) -> None:
     """Start the attempt unless it has been claimed, so that this is safe to call twice, and wait for its end."""
-    if attempt.claim() is None and (request := attempt.request()):
+    if request and attempt.claim() is None:
         output = None if keep_output else subprocess.DEVNULL
         subprocess.call(
             wrapper_command(request),
             cwd=attempt.directory,
+            env=os.environ | {"UKIYO_SLOT": str(slot), "UKIYO_SPENT": "0"},
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,

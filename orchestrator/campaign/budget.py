@@ -5,8 +5,8 @@ from functools import cached_property
 from ..backends.launch import cores_per_run
 from ..config.schema import Config
 from ..errors import Paused
-from ..monitor.runs import Run, describe_iteration
-from ..store import durable, jobs
+from ..monitor.runs import Run, describe_campaign, describe_iteration
+from ..store import jobs
 from ..store.attempts import PREPARATION
 from ..store.directory import Store
 
@@ -36,7 +36,7 @@ class Budget:
 
     @cached_property
     def _earlier(self) -> list[Run]:
-        return _recorded(self._store, but=self._iteration) + _recorded(self._beside)
+        return describe_campaign(self._store, but=self._iteration) + describe_campaign(self._beside)
 
     @cached_property
     def _preparing(self) -> float:
@@ -46,10 +46,9 @@ class Budget:
 
     def _reckon(self) -> tuple[float, float | None, list[Run]]:
         """A run's price is that of the dearest so far, or until one has succeeded, that of its time limit."""
-        execution = self._config.execution
         runs = self._earlier + describe_iteration(self._store, self._iteration)
         costs = [run["core_hours"] for run in runs]
-        limit = execution.timeout if execution.backend == "local" else execution.slurm.walltime
+        limit = self._config.execution.time_limit
         if any(run["state"] == "done" for run in runs):
             price: float | None = max(*costs, 1e-9)
         else:
@@ -57,12 +56,3 @@ class Budget:
         flying = [run for run in runs if run["state"] in ("pending", "running")]
         idle = jobs.idle_core_hours(self._store) + jobs.idle_core_hours(self._beside)
         return sum(costs) + self._preparing + idle, price, flying
-
-
-def _recorded(store: Store, but: int = 0) -> list[Run]:
-    runs: list[Run] = []
-    for number in range(1, store.last_iteration() + 1):
-        if number != but:
-            summary = durable.read_json(store.summary_file(number))
-            runs += summary["runs"] if summary else describe_iteration(store, number)
-    return runs

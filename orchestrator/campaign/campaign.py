@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..inversion.stepper import Inversion, Result, state_of
 from ..monitor.status import status
 from ..store import durable, lease
-from ..store.attempts import Attempt
+from ..store.attempts import Attempt, decisive
 from ..store.directory import FORMAT, Store, default_directory
 from . import driver, examples, history, single
 from .checks import check, require_outside_copies
@@ -91,12 +91,12 @@ class Campaign:
     def retry(self, run: tuple[int, int]) -> None:
         """End the attempt at (iteration, member), if it is in flight, and give the run a fresh set of retries."""
         attempt = _open_attempt(self._store, *run)
-        attempt.forgive()
+        attempt.renew()
         attempt.stop()
 
     def status(self) -> dict[str, Any]:
         """What `ukiyo status --json` prints."""
-        return status(self._store, chain.is_broken(self._store))
+        return status(self._store, chain.next_link(self._store))
 
     def result(self) -> Result:
         """The posterior after the last finished iteration. Changes nothing in the directory."""
@@ -190,7 +190,7 @@ class Campaign:
             )
         save_inputs(setup, store)
         chain.cut(store)
-        store.signal("cancel").unlink(missing_ok=True)
+        store.withdraw("cancel")
         store.set_state(**_settings(setup, store), state="running", reason="", detached=detach, dask_dashboard=None)
         return Setup(store.saved_campaign_file, setup.config.execution.backend)
 
@@ -199,7 +199,7 @@ def _open_attempt(store: Store, iteration: int, member: int) -> Attempt:
     place = f"{store.root}: run {iteration}.{member}"
     if not (attempts := store.attempts(iteration)[member]):
         raise InputError(f"{place} does not exist; `ukiyo status` shows the runs")
-    outcome, verdict = attempts[-1].outcome(), attempts[-1].verdict()
+    outcome, verdict = decisive(attempts).outcome(), decisive(attempts).verdict()
     if verdict.cause is None if verdict else outcome and outcome.clean:
         raise InputError(f"{place} has finished, and a finished run is never dropped or repeated")
     if store.checkpoint(iteration).exists():

@@ -8,10 +8,11 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
-from ..backends.launch import PLACEHOLDER, SCRIPTS, launch_line, ranks_per_run
+from ..backends.environment import SCRIPTS, surprises
+from ..backends.launch import PLACEHOLDER, launch_line, ranks_per_run
 from ..errors import InputError
 from ..store.attempts import Limits
-from .setup import Preparation, Setup
+from .setup import Setup
 
 _FINEST = 1e-3  # of a starting std: decks should tell apart values this close
 
@@ -26,6 +27,8 @@ def check(setup: Setup, data: bool = True) -> list[str]:
         lambda: data and setup.inversion,
         lambda: setup.candidates,
         lambda: warnings.extend(_check_launch(setup)),
+        lambda: warnings.extend(surprises(setup.config)),
+        lambda: _check_restart(setup),
         lambda: setup.scripts.render("true", Limits()),
         lambda: warnings.extend(_check_preparation(setup)),
     ]
@@ -54,6 +57,13 @@ def _check_preparation(setup: Setup) -> Iterator[str]:
         for output in step.outputs:
             if path := _original(setup, output):
                 raise setup.files.error("prepare.outputs", f"has {output!r}, and so has model.copy; remove {path}")
+
+
+def _check_restart(setup: Setup) -> None:
+    restart, limit = setup.config.execution.restart, setup.config.execution.time_limit
+    if restart and restart.grace and limit and restart.grace >= limit:
+        complaint = f"is {restart.grace:g} s, which leaves nothing of a run's time limit of {limit:g} s; shorten it"
+        raise setup.files.error("execution.restart.grace", complaint)
 
 
 def _check_decks(setup: Setup) -> Iterator[str]:
@@ -94,17 +104,10 @@ def _check_copies(setup: Setup) -> Iterator[str]:
     for deck in model.templates:
         if (path := _original(setup, deck)) and path.is_dir():
             raise setup.files.error(f"{model.key}.templates.{deck}", "is also a copied folder; name a file inside it")
-    for output in _outputs(setup):
+    for output in setup.outputs:
         if path := _original(setup, output):
             risk = "where it could pass for the run's own"
             yield f"{model.key}.copy puts an old {output} in each run, {risk}; remove {path}"
-
-
-def _outputs(setup: Setup) -> list[str]:
-    if isinstance(setup, Preparation):
-        return setup.outputs
-    sensors = (sensor for entry in setup.config.observations for sensor in entry.each_sensor())
-    return list(dict.fromkeys(sensor.output.file for sensor in sensors))
 
 
 def _original(setup: Setup, name: str) -> Path | None:
@@ -185,7 +188,7 @@ def _cannot_start(setup: Setup, command: str) -> str | None:
 def _left_behind(setup: Setup, command: str) -> list[str]:
     """Words of the command that name files beside the campaign file, which no run gets or is seen to write."""
     config = setup.config
-    written = {*re.findall(r">\s*([\w./+-]+)", command), *_outputs(setup)}
+    written = {*re.findall(r">\s*([\w./+-]+)", command), *setup.outputs}
     present = {*config.model.templates, *map(os.path.normpath, written)}
     if re.search(r"\bcd\s", command):
         present |= {PurePosixPath(name).name for name in (*present, *config.model.copied, *config.model.link)}

@@ -13,6 +13,7 @@ from ..backends.slurm.commands import Refused
 from ..errors import Paused, UkiyoError
 from ..inversion.stepper import Inversion
 from ..monitor.fit import verification_store
+from ..store import fresh, jobs
 from ..store.directory import Store
 from ..store.lease import Busy, hold
 from . import history
@@ -41,13 +42,14 @@ def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool 
 
         def attend(idle: bool) -> None:
             heed(store, check_lease)
-            if chain and hub.only_batch and chain.hand_over(idle):
+            if chain and hub.only_batch and (hub.busy or idle) and chain.hand_over(idle):
                 raise _HandedOver
 
         return attend
 
     try:
         with _logged(store), _recording_the_stop(store, link), Hub(store, setup.config, setup.files) as hub:
+            _remove_keys(store)
             attend, inversion = attending(hub), history.recall(store, setup, mend=True)
             if not inversion.finished:
                 prepare(store, setup, attending)
@@ -67,12 +69,13 @@ def run(store: Store, setup: Setup, check_lease: Callable[[], None], link: bool 
 def heed(store: Store, check_lease: Callable[[], None]) -> None:
     """Raises if this process must give the campaign up."""
     check_lease()
-    if store.signal("cancel").exists():
+    if store.is_asked("cancel"):
         raise Cancelled
 
 
 def cancel(store: Store, setup: Setup) -> None:
     cut(store)
+    _remove_keys(store)
     stop_preparation(store, setup)
     with Hub(store, setup.config, setup.files) as hub:
         _stop_runs(store, setup, hub)
@@ -80,7 +83,7 @@ def cancel(store: Store, setup: Setup) -> None:
     stop_verification(store, setup)
     if store.state().get("state") != "finished":
         store.set_state(state="cancelled", reason="")
-    store.signal("cancel").unlink(missing_ok=True)
+    store.withdraw("cancel")
 
 
 def stop_verification(store: Store, setup: Setup) -> None:
@@ -91,8 +94,13 @@ def stop_verification(store: Store, setup: Setup) -> None:
         queue.clear(own)
 
 
+def _remove_keys(store: Store) -> None:
+    for each in (store, verification_store(store)):
+        jobs.remove_keys(each)
+
+
 def _stop_runs(store: Store, setup: Setup, hub: Hub) -> None:
-    if (last := store.last_iteration()) and not store.checkpoint(last).exists():
+    if (last := store.last_iteration()) and not fresh.exists(store.checkpoint(last)):
         Runs(store, setup, hub, last, lambda idle: None).stop()
 
 

@@ -12,6 +12,7 @@ from ..errors import Paused
 from ..inversion.stepper import Inversion, cautioned, cautions_of, restore, state_of
 from ..monitor.runs import describe_iteration
 from ..store import checkpoints, durable
+from ..store.attempts import decisive
 from ..store.directory import Store
 from ..store.members import Members
 from . import verdicts
@@ -134,11 +135,11 @@ def _recorded_outputs(store: Store, setup: Setup, iteration: int) -> Callable[[A
     members, attempts = Members(store, iteration), store.attempts(iteration)
 
     def output(member: int) -> Array:
-        if not attempts[member] or (verdict := attempts[member][-1].verdict()) is None:
+        if not attempts[member] or (verdict := decisive(attempts[member]).verdict()) is None:
             raise _NotRecorded
         if verdict.cause:
             return np.full(len(setup.problem.data), np.nan)
-        row = verdicts.observations(attempts[member][-1], setup.observe)
+        row = verdicts.observations(decisive(attempts[member]), setup.observe)
         if row is None:
             raise _NotRecorded
         return row

@@ -2,14 +2,16 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 from ..backends.hub import Hub
+from ..backends.slurm import setup_lines
 from ..errors import Paused
 from ..inversion.stepper import Inversion, state_of
-from ..store.attempts import Attempt, tail
+from ..store.attempts import Attempt, Cause, tail
 from ..store.directory import Store
 from . import history
-from .runs import Runs
+from .runs import Reconsidered, Runs
 from .setup import Setup
 
 log = logging.getLogger("ukiyo")
@@ -19,7 +21,7 @@ def drive(store: Store, setup: Setup, hub: Hub, inversion: Inversion, attend: Ca
     while not inversion.finished:
         runs = Runs(store, setup, hub, inversion.iteration + 1, attend)
         try:
-            iterated = history.iterate(inversion, runs.outputs)
+            iterated = _iterate(inversion, runs)
         except Paused as pause:
             raise paused_by(pause, runs) from None
         runs.stop()  # any that an earlier driver began, and that the iteration no longer needed
@@ -28,12 +30,39 @@ def drive(store: Store, setup: Setup, hub: Hub, inversion: Inversion, attend: Ca
     return inversion
 
 
+def _iterate(inversion: Inversion, runs: Runs) -> history.Iterated:
+    while True:
+        with suppress(Reconsidered):
+            return history.iterate(inversion, runs.outputs)
+        log.info(f"iteration {inversion.iteration + 1}: a run that had failed counts after all; taking the step again")
+
+
 def paused_by(pause: Paused, runs: Runs) -> Paused:
     """The pause, with the story of a run that was given up. A resume will try such runs again."""
-    failed = runs.given_up()
+    failed, lines = runs.given_up(), [str(pause)]
+    if failed:
+        lines += [post_mortem(failed[0]), _advice(failed[0], runs)]
     for attempt in failed:
         attempt.forgive()
-    return Paused("\n".join([str(pause), *map(post_mortem, failed[:1])]))
+    return Paused("\n".join(filter(None, lines)))
+
+
+def _advice(attempt: Attempt, runs: Runs) -> str:
+    verdict = attempt.verdict()
+    if attempt.dropped:
+        return f"This run was cancelled by hand; `ukiyo retry DIR {attempt.iteration}.{attempt.member}` brings it back."
+    if verdict and verdict.saved:
+        return "It has used up execution.restart.max_restarts. If it is making progress, resume, and it goes on."
+    if verdict and verdict.cause == Cause.SETUP:
+        return f"{setup_lines.CURE}."
+    if verdict and verdict.cause == Cause.OUTAGE:
+        return "The outage has lasted longer than execution.outage.wait. Resume when it is over."
+    if runs.failed_together(attempt):
+        return (
+            "Other runs failed in the same way, so the cause may not be their parameters. "
+            "If it is an outage, describe it in [execution.outage], and ukiyo will wait for its end."
+        )
+    return ""
 
 
 def post_mortem(attempt: Attempt) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends.hub import Hub
 from ..errors import Paused
-from ..store.attempts import PREPARATION, Cause, Verdict
+from ..store.attempts import PREPARATION, Cause, Verdict, decisive
 from ..store.directory import Store
 from .loop import paused_by
 from .runs import Runs
@@ -34,14 +34,14 @@ def stop_preparation(store: Store, setup: Setup) -> None:
 
 def _finished(store: Store, step: Preparation) -> Path | None:
     attempts = store.attempts(PREPARATION)[0]
-    if not attempts or (verdict := attempts[-1].verdict()) is None or verdict.cause:
+    if not attempts or (verdict := (attempt := decisive(attempts)).verdict()) is None or verdict.cause:
         return None
-    if missing := step.missing(attempts[-1].directory):
-        log.warning(f"{attempts[-1]}: its output {missing[0]} has been deleted")
+    if missing := step.missing(attempt.directory):
+        log.warning(f"{attempt}: its output {missing[0]} has been deleted")
         attempts[-1].forgive()
-        attempts[-1].save(Verdict(Cause.LOST, f"it succeeded, but {missing[0]} was deleted"))
+        attempt.save(Verdict(Cause.LOST, f"it succeeded, but {missing[0]} was deleted"))
         return None
-    return attempts[-1].directory
+    return attempt.directory
 
 
 def _run(store: Store, step: Preparation, attending: Attending) -> Path:
@@ -51,4 +51,4 @@ def _run(store: Store, step: Preparation, attending: Attending) -> Path:
         runs.finish(np.zeros((1, 1)))
     if runs.given_up():
         raise paused_by(Paused("the preparation failed, and no run can start without it"), runs)
-    return store.attempts(PREPARATION)[0][-1].directory
+    return decisive(store.attempts(PREPARATION)[0]).directory

@@ -1,12 +1,15 @@
 """What a campaign will do and cost, before it does it. On SLURM, also its job script and SLURM's own opinion."""
 
+import os
 from collections.abc import Iterator
 
+from ..backends.environment import sbatch_variables
 from ..backends.launch import cores_per_run, launch_line
-from ..backends.slurm import commands
+from ..backends.slurm import commands, options, partitions, queue
 from ..backends.slurm.script import worker_limits
-from ..store.attempts import Attempt, Limits, Request
+from ..store.attempts import Attempt, Limits
 from .setup import Setup
+from .staging import request_for
 
 
 def preview(setup: Setup) -> str:
@@ -21,7 +24,7 @@ def preview(setup: Setup) -> str:
         f"Runs: {members} in the first iteration; about {total} if all {iterations} iterations are needed.",
         f"Cores for each run: {cores}.",
     ]
-    if limit := execution.timeout if execution.backend == "local" else execution.slurm.walltime:
+    if limit := execution.time_limit:
         each = cores * limit / 3600
         lines.append(
             f"Cost if every run takes its whole time limit: {each:.3g} core-hours a run, "
@@ -50,17 +53,43 @@ def _job(setup: Setup, members: int) -> Iterator[str]:
     limits = Limits(execution.slurm.walltime, execution.slurm.memory)
     if execution.backend == "slurm":
         names = [Attempt.name(member, 1) for member in range(min(members, 3))] + ["..."] * (members > 3)
-        script = setup.scripts.array(1, names, Request({}, "slurm", 1, 0.0, stall=execution.stall, **vars(limits)))
+        script, asked = setup.scripts.array(1, names, request_for({}, limits, setup.config)), limits
     else:
-        script = setup.scripts.render(
-            "# one Dask worker, taking one run at a time", worker_limits(setup.config, limits)
-        )
+        asked = worker_limits(setup.config, limits)
+        script = setup.scripts.render("# one Dask worker, taking one run at a time", asked)
     yield from ("", "The job script:", *(f"    {line}" for line in script.splitlines()), "")
+    if variables := sbatch_variables():
+        yield f"This shell sets {', '.join(variables)}. Each applies only where the script does not say otherwise."
     try:
-        yield f"SLURM accepts it. {commands.test_only(script, folder)}"
+        yield f"SLURM accepts it. {queue.trial(script, folder)}"
+        if objection := _objection(script, asked.seconds or 0, execution.slurm.nodes):
+            yield f"warning: the job may never start: {objection}. Correct [execution.slurm]"
         if step := setup.preparation:
-            yield f"And the preparation's. {commands.test_only(step.scripts.render('true', limits), folder)}"
+            yield f"And the preparation's. {queue.trial(step.scripts.render('true', limits), folder)}"
+        if execution.backend == "slurm":
+            yield _driver_job(setup)
     except (commands.NoCluster, commands.Outage, commands.QueueFull) as error:
         yield f"warning: SLURM could not say whether it accepts this job: {error}"
     except commands.Refused as error:
         raise setup.files.error("execution.slurm", f"describes a job that cannot be submitted. {error}") from None
+
+
+def _driver_job(setup: Setup) -> str:
+    """Only --detach needs it, so its trouble is a warning."""
+    script = setup.scripts.driver("true")
+    try:
+        trouble = _objection(script, setup.config.execution.slurm.driver_walltime, 1)
+        if not trouble:
+            return f"And the driver job of --detach. {queue.trial(script, setup.files.campaign_file.parent)}"
+    except commands.Refused as error:
+        trouble = str(error).partition("\n")[2]
+    return (
+        f"warning: the one-core driver job of --detach would never start: {trouble}. Give it another partition in "
+        'execution.slurm.driver_directives, such as ["--partition=serial"], or another driver_walltime'
+    )
+
+
+def _objection(script: str, seconds: float, nodes: int) -> str | None:
+    names = options.value(script, "--partition", "-p") or os.environ.get("SBATCH_PARTITION", "")
+    nodes = partitions.count_in(options.value(script, "--nodes", "-N")) or nodes
+    return partitions.objection(names, seconds, nodes, options.cluster(script))

@@ -4,25 +4,30 @@ import logging
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..backends.base import Ended
 from ..backends.hub import Hub
-from ..backends.launch import cores_per_run, write_command
-from ..decks.stage import link_prepared, stage
 from ..errors import Paused
 from ..monitor.fit import verification_store
-from ..store.attempts import Attempt, Cause, Limits, Request, Verdict
+from ..store import fresh, nodes
+from ..store.attempts import Attempt, Cause, Verdict, decisive
 from ..store.directory import Store
 from ..store.members import Members
 from . import retries, verdicts
 from .budget import Budget
+from .circumstances import Circumstances
+from .retries import Retry, Stop
 from .setup import Setup
+from .staging import stage_attempt
 
 log = logging.getLogger("ukiyo")
+_REVIEW_EVERY = 0.5  # seconds between looks at the runs that have failed, for a late success or a retry that is due
+
+
+class Reconsidered(Exception):
+    """A run that the method was told to do without is there after all, so the iteration must be worked out again."""
 
 
 class Runs:
@@ -41,150 +46,178 @@ class Runs:
 
         `beside` is another store that spends the same budget; by default, that of the campaign's verification.
         """
-        self._store, self._setup, self._hub, self._iteration, self._attend = (
-            store,
-            setup,
-            hub,
-            iteration,
-            attend,
-        )
-        self._execution = setup.config.execution
+        self._setup, self._hub, self._attend = setup, hub, attend
+        self._folder, self._execution = store.folder(iteration), setup.config.execution
         self._members = Members(store, iteration)
         self._attempts = store.attempts(iteration)
-        self._outputs: dict[int, Array | retries.Stop] = {}
         self._budget = Budget(store, beside or verification_store(store), setup.config, iteration)
-        self._unread: list[Ended] = []  # ended cleanly, but their outputs have yet to appear
+        self._around = Circumstances(store, iteration, self._attempts)
+        self._judge = verdicts.Judge(setup, hub)
+        self._outputs: dict[int, Array | Stop] = {}
+        self._followed: set[Attempt] = set()
+        self._troubled: set[int] = set()  # members with a failed attempt, and no observations yet
+        self._held: set[int] = set()  # members whose retry waits for its time
+        self._done_without: set[int] = set()  # members that the method was told have failed
+        self._named: set[str] = set()  # broken nodes that the log has named
+        self._reviewed = 0.0
 
     def outputs(self, points: Array) -> Array:
         """(J, N) parameters -> (J, Ny) observations, with a row of NaN for each run that was given up."""
         rows = self.finish(points)
-        if any(row is retries.Stop.PAUSE for row in rows):
+        if any(self._outputs[member] is not Stop.GO_ON_WITHOUT for member in self._done_without):
+            self._done_without.clear()
+            raise Reconsidered
+        if any(row is Stop.PAUSE for row in rows):
             raise Paused("a run keeps failing")
+        self._done_without |= {member for member, row in self._outputs.items() if row is Stop.GO_ON_WITHOUT}
         failed = np.full(len(self._setup.problem.data), np.nan)
-        return np.array([failed if isinstance(row, retries.Stop) else row for row in rows])
+        return np.array([failed if isinstance(row, Stop) else row for row in rows])
 
-    def finish(self, points: Array) -> list[Array | retries.Stop]:
+    def finish(self, points: Array) -> list[Array | Stop]:
         """For each point, its observations or why there are none."""
         members = self._members.enrol(points)
         self._members.save()
-        due = sorted(set(members) - self._outputs.keys())
+        due = set(members) - self._outputs.keys()
         for judged in self._waits():
-            due = self._advance(due + judged + self._reprieved(members))
+            due = self._advance(due | judged | self._under_review())
         if due:
             raise self._budget.exhausted()
         return [self._outputs[member] for member in members]
 
     def given_up(self) -> list[Attempt]:
-        """The last attempt of each run that ran out of retries."""
-        return [self._attempts[m][-1] for m, row in sorted(self._outputs.items()) if isinstance(row, retries.Stop)]
+        """The last attempt of each run that ran out of retries; first those that call for a pause."""
+        stopped = [member for member, row in sorted(self._outputs.items()) if isinstance(row, Stop)]
+        stopped.sort(key=lambda member: self._outputs[member] is not Stop.PAUSE)
+        return [self._attempts[member][-1] for member in stopped]
+
+    def failed_together(self, attempt: Attempt) -> bool:
+        return attempt.member in self._around.together
 
     def stop(self) -> None:
         """End every attempt in flight, at no cost in retries. One that has finished is collected."""
-        flying = {attempt: request for attempt in self._unjudged() if (request := attempt.request())}
+        unsettled = (attempts for member, attempts in self._attempts.items() if member not in self._outputs)
+        flying = [attempts[-1] for attempts in unsettled if attempts and not attempts[-1].verdict()]
+        flying = [attempt for attempt in flying if attempt.request()]
         for attempt in flying:
-            if attempt.outcome() is None:
-                attempt.forgive()
-                attempt.stop()
-        self._hub.follow({attempt: request.backend for attempt, request in flying.items()})
+            _call_off(attempt)
+        self._follow(flying)
         for _ in self._waits():
             pass
 
-    def _unjudged(self) -> list[Attempt]:
-        open_runs = (attempts for member, attempts in self._attempts.items() if member not in self._outputs)
-        return [attempts[-1] for attempts in open_runs if attempts and not attempts[-1].verdict()]
-
-    def _waits(self) -> Iterator[list[int]]:
-        """Yields the members that have a new verdict, until nothing is in flight."""
-        began, judged, idle = time.monotonic(), list[int](), False
+    def _waits(self) -> Iterator[set[int]]:
+        """Yields the members that have a new verdict, until nothing is in flight or due to be."""
+        began, judged, idle = time.monotonic(), list[Attempt](), False
         while True:
             self._attend(idle)
-            yield judged
-            if not self._hub.busy and not self._unread:
+            yield {attempt.member for attempt in judged}
+            if not self._hub.busy and not self._judge.waiting and not self._held:
                 return
             patience = min(0.05 + (time.monotonic() - began) / 50, 2.0)
             if not self._hub.busy:
                 time.sleep(patience)
-            judged = self._judge(self._hub.collect(patience))
-            idle = not judged and not self._unread
+            judged = self._judge.rule(self._hub.collect(patience))
+            self._around.note(judged)
+            idle = not judged and not self._judge.waiting
 
-    def _reprieved(self, members: list[int]) -> list[int]:
-        """Runs that had been given up, and that `ukiyo retry` has since asked for."""
-        given_up = {member for member in members if isinstance(self._outputs.get(member), retries.Stop)}
-        reprieved = sorted(member for member in given_up if self._attempts[member][-1].forgiven)
-        for member in reprieved:
-            del self._outputs[member]
-        return reprieved
+    def _under_review(self) -> set[int]:
+        """What has happened since a run failed can change what to do about it, as can `ukiyo retry`."""
+        if self._hub.busy and time.monotonic() < self._reviewed + _REVIEW_EVERY:
+            return set()
+        self._reviewed = time.monotonic()
+        return set(self._troubled)
 
-    def _advance(self, members: list[int]) -> list[int]:
-        """Take each member to its observations, to an attempt in flight, or to giving up.
+    def _advance(self, members: set[int]) -> set[int]:
+        """Take each member to its observations, to an attempt in flight, to a wait, or to giving up.
 
         Returns those that the budget has no room for yet.
         """
-        follow, launch = {}, {}
-        for member in members:
+        adopted, wanted, held_before = [], [], bool(self._held)
+        self._held -= members
+        for member in sorted(members):
+            if isinstance(self._outputs.get(member), np.ndarray):
+                continue
+            self._outputs.pop(member, None)
             attempts = self._attempts[member]
-            if attempts and not attempts[-1].request() and not attempts[-1].claim():
-                shutil.rmtree(attempts.pop().directory)  # the last driver died while staging it
-            if attempts and (backend := self._in_flight(attempts[-1])):
-                follow[attempts[-1]] = backend
-            elif attempts and (row := self._success(attempts[-1])) is not None:
+            flying = self._in_flight(attempts)
+            adopted += [flying] if flying else []
+            if (row := self._success(attempts)) is not None:
                 self._outputs[member] = row
-            elif isinstance(decision := retries.decide(attempts, self._execution), Limits):
-                launch[Attempt.at(self._store.folder(self._iteration), member, len(attempts) + 1)] = decision
-            else:
+                self._troubled.discard(member)
+                if flying:  # a retry, begun before the success showed
+                    _call_off(flying)
+                continue
+            if len(attempts) > bool(flying):
+                self._troubled.add(member)
+            if flying:
+                continue
+            decision = retries.decide(attempts, self._setup.config, self._around)
+            if not isinstance(decision, Retry):
                 self._outputs[member] = decision
-        affordable = list(launch)[: self._budget.affords(len(launch))]
-        self._hub.tasks.each(lambda attempt: self._stage(attempt, launch[attempt]), affordable)
-        self._hub.follow(follow | dict.fromkeys(affordable, self._execution.backend))
-        return [attempt.member for attempt in list(launch)[len(affordable) :]]
+            elif decision.wait:
+                self._held.add(member)
+                if not held_before:
+                    held_before = True
+                    log.info(f"this may be an outage, so the next retries wait {decision.wait:.0f} s")
+            else:
+                wanted.append(member)
+        affordable = wanted[: self._budget.affords(len(wanted))]
+        self._follow(adopted + self._stage(affordable))
+        return set(wanted[len(affordable) :])
 
-    def _in_flight(self, attempt: Attempt) -> str | None:
-        """The backend that has the attempt, if it has no verdict yet."""
-        if attempt.verdict():
+    def _in_flight(self, attempts: list[Attempt]) -> Attempt | None:
+        """The run's attempt that has no verdict yet."""
+        if not attempts or (last := attempts[-1]).verdict():
             return None
-        backend = request.backend if (request := attempt.request()) else "local"
-        if not attempt.claim() and (backend != self._execution.backend or self._is_outdated(attempt)):
-            attempt.forgive()
-            attempt.stop()
-        return backend
+        if last in self._followed:
+            return last
+        fresh.refresh(last.record(""))
+        request, claim = last.request(), last.claim()
+        if not request and not claim:
+            shutil.rmtree(attempts.pop().directory)  # the last driver died while staging it
+            return self._in_flight(attempts)
+        if request and not claim:  # it has not started, and the user may have changed how it should
+            limits = retries.limits_after(attempts[:-1], self._setup.config)
+            if (request.backend, request.limits) != (self._execution.backend, limits):
+                _call_off(last)
+        return last
 
-    def _is_outdated(self, attempt: Attempt) -> bool:
-        """It has not started, and the user has since changed the limits that it was staged with."""
-        request = attempt.request()
-        return bool(request and request.limits != retries.decide(self._attempts[attempt.member][:-1], self._execution))
-
-    def _success(self, attempt: Attempt) -> Array | None:
+    def _success(self, attempts: list[Attempt]) -> Array | None:
+        if not attempts:
+            return None
+        attempt = decisive(attempts)
         if (verdict := attempt.verdict()) is None or verdict.cause:
-            return None
+            if (late := self._judge.late_success(attempts)) is None:
+                return None
+            self._around.note([attempt := late])
         if (row := verdicts.observations(attempt, self._setup.observe)) is None:
             log.warning(f"{attempt}: its observations and its output files have been deleted")
-            attempt.forgive()
+            attempts[-1].forgive()
             attempt.save(Verdict(Cause.LOST, "it succeeded, but its files were deleted"))
+            self._around.note([attempt])
         return row
 
-    def _stage(self, attempt: Attempt, limits: Limits) -> None:
-        config, values = self._setup.config, self._setup.values(self._members.points[attempt.member])
-        decks = self._setup.decks.render(values)
-        attempt.directory.mkdir()
-        attempt.record("").mkdir()
-        self._attempts[attempt.member].append(attempt)
-        stage(attempt.directory, config.model, self._setup.files, decks)
-        link_prepared(attempt.directory, self._setup.prepared)
-        write_command(attempt, config)
-        execution, cores = self._execution, cores_per_run(config)
-        attempt.save(Request(values, execution.backend, cores, time.time(), stall=execution.stall, **vars(limits)))
+    def _stage(self, members: list[int]) -> list[Attempt]:
+        broken = self._around.broken if members and self._execution.backend != "local" else {}
+        for node in broken.keys() - self._named:
+            self._named.add(node)
+            log.warning(nodes.complaint(node, broken[node]))
 
-    def _judge(self, ended: list[Ended]) -> list[int]:
-        """Returns the members that now have a verdict."""
-        ended, self._unread = self._unread + ended, []
-        wait = 0.0 if self._execution.backend == "local" else self._execution.output_wait
-        judge = partial(verdicts.judge, observe=self._setup.observe, output_wait=wait, discard=self._execution.discard)
-        members = []
-        for end, verdict in zip(ended, self._hub.tasks.each(judge, ended), strict=True):
-            if verdict is None:
-                self._unread.append(end)
-                continue
-            members.append(end.attempt.member)
-            if verdict.cause and not end.attempt.forgiven:
-                log.warning(f"{end.attempt}: {verdict.cause.replace('_', ' ')}: {verdict.detail}")
-        return members
+        def stage(member: int) -> Attempt:
+            earlier = self._attempts[member]
+            attempt = Attempt.at(self._folder, member, len(earlier) + 1)
+            stage_attempt(attempt, earlier, self._setup.values(self._members.points[member]), self._setup, broken)
+            earlier.append(attempt)
+            return attempt
+
+        return self._hub.tasks.each(stage, members) if members else []
+
+    def _follow(self, attempts: list[Attempt]) -> None:
+        new = {attempt: attempt.request() for attempt in attempts if attempt not in self._followed}
+        self._followed.update(new)
+        self._hub.follow({attempt: request.backend if request else "local" for attempt, request in new.items()})
+
+
+def _call_off(attempt: Attempt) -> None:
+    if attempt.outcome() is None:
+        attempt.forgive()
+        attempt.stop()

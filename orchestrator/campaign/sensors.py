@@ -18,6 +18,7 @@ from ..monitor.fit import recorded_runs
 from ..observations.measured import candidates, noise_of
 from ..observations.predicted import histories, observe
 from ..observations.table import ReadError
+from ..store.attempts import decisive
 from ..store.directory import Store
 from ..store.members import Members
 from .setup import Setup
@@ -109,7 +110,7 @@ def _nearest_runs(store: Store, setup: Setup, state: State, on_disk: bool) -> tu
         points, outputs = recorded_runs(store, iteration)
         members, attempts = Members(store, iteration).enrol(points) if len(points) else [], store.attempts(iteration)
         for row, member in enumerate(members):
-            directory = attempts[member][-1].directory if attempts[member] else None
+            directory = decisive(attempts[member]).directory if attempts[member] else None
             if np.isfinite(outputs[row]).all() and (directory or not on_disk):
                 runs.append(_Run(iteration, row, directory))
                 offsets.append(in_stds(state.factor, setup.problem.bounds.unbounded(points[row]) - state.mean))

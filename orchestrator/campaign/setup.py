@@ -24,6 +24,7 @@ from ..inversion.stepper import Inversion, begin
 from ..observations.measured import Measured, Observed, candidates, measure_all, planned
 from ..observations.predicted import observe
 from ..observations.table import ReadError
+from ..store import fresh
 
 
 class Setup:
@@ -47,6 +48,12 @@ class Setup:
     @property
     def preparation(self) -> "Preparation | None":
         return Preparation(self, self.config.prepare) if self.config.prepare else None
+
+    @cached_property
+    def outputs(self) -> list[str]:
+        """The files that a run must write, by name or by pattern."""
+        sensors = (sensor for entry in self.config.observations for sensor in entry.each_sensor())
+        return list(dict.fromkeys(sensor.output.file for sensor in sensors))
 
     def observe(self, directory: Path) -> Array:
         """(Ny,) observations from a finished run's files."""
@@ -121,7 +128,7 @@ class Preparation(Setup):
         self.change_execution(discard=[], slurm=slurm, launcher=execution.launcher if prepare.programs else None)
 
     def missing(self, directory: Path) -> list[str]:
-        return [name for name in self.outputs if not (directory / name).exists()]
+        return [name for name in self.outputs if not fresh.exists(directory / name)]
 
     def observe(self, directory: Path) -> Array:
         if missing := self.missing(directory):

@@ -18,7 +18,7 @@ from ..errors import InputError, Paused, suggest
 from ..observations import synthetic
 from ..observations.measured import entries
 from ..store import lease
-from ..store.attempts import PREPARATION
+from ..store.attempts import PREPARATION, decisive
 from ..store.directory import Store
 from .checks import check, require_outside_copies
 from .fingerprint import identity
@@ -57,7 +57,7 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     store = _new_store(folder)
     with Hub(store, setup.config, setup.files) as hub, _stopping_if_interrupted(store, 1):
         [outputs] = Runs(store, setup, hub, 1, lambda idle: None).finish(point[None])
-    attempt = store.attempts(1)[0][-1]
+    attempt = decisive(store.attempts(1)[0])
     claim, outcome = attempt.claim(), attempt.outcome()
     if not isinstance(outputs, np.ndarray) or not claim or not outcome:
         raise Paused(f"the run failed\n{post_mortem(attempt)}")

@@ -1,46 +1,121 @@
 """Judge an attempt that has ended. Success is a clean exit and complete, finite observations."""
 
 import io
+import logging
 import re
 import shutil
 import signal
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..backends.base import Ended
+from ..backends.base import LATE, Ended
+from ..backends.hub import Hub
+from ..config.execution import OutageSigns
 from ..observations.table import ReadError
-from ..store import durable
-from ..store.attempts import Attempt, Cause, Outcome, Verdict, tail
+from ..store import durable, fresh
+from ..store.attempts import Attempt, Cause, Outcome, Verdict, searchable_end, tail
+from . import restarts
+from .setup import Setup
 
+log = logging.getLogger("ukiyo")
 Observe = Callable[[Path], Array]
 _NO_ROOM = re.compile(r"No space left on device|Disk quota exceeded", re.IGNORECASE)
 
 
-def judge(ended: Ended, observe: Observe, output_wait: float, discard: Sequence[str]) -> Verdict | None:
-    """Record the verdict. None means that it is too early: a network file system may show outputs late."""
-    attempt, outcome = ended.attempt, ended.attempt.outcome()
-    if outcome and outcome.clean:
+class Judge:
+    def __init__(self, setup: Setup, hub: Hub) -> None:
+        self._setup, self._hub, self._execution = setup, hub, setup.config.execution
+        self._waiting: dict[Ended, float] = {}  # since when, on the monotonic clock
+        self._unusable: dict[Attempt, object] = {}  # the sizes and times of outputs that could not be read
+
+    @property
+    def waiting(self) -> bool:
+        """Whether some attempts have ended cleanly, but their outputs have yet to appear."""
+        return bool(self._waiting)
+
+    def rule(self, ended: list[Ended]) -> list[Attempt]:
+        """Record verdicts on these and on the waiting ones, and return the attempts that now have one."""
+        self._waiting |= dict.fromkeys(ended, time.monotonic())
+        ends, judged = list(self._waiting), []
+        for end, verdict in zip(ends, self._hub.tasks.each(self._read, [end.attempt for end in ends]), strict=True):
+            if verdict and verdict.cause and self._may_yet_show(end):
+                continue
+            if not verdict or verdict.cause:
+                self._condemn(end, verdict)
+            del self._waiting[end]
+            judged.append(end.attempt)
+        return judged
+
+    def late_success(self, attempts: list[Attempt]) -> Attempt | None:
+        """An attempt that was judged to have failed, but whose records and outputs now show that it succeeded."""
+        for attempt in attempts:
+            outcome = attempt.outcome()
+            if not outcome or not outcome.clean or not attempt.verdict():
+                continue
+            stats = [(path, path.stat()) for path in self._output_files(attempt) if path.exists()]
+            stamp = [(path, stat.st_size, stat.st_mtime_ns) for path, stat in stats]
+            if self._unusable.get(attempt) != stamp:
+                self._unusable[attempt] = stamp
+                attempt.record("observations.npy").unlink(missing_ok=True)  # only the outputs can show it
+                if self._read(attempt) == Verdict(None):
+                    log.info(f"{attempt}: it has succeeded after all; its files showed late")
+                    return attempt
+        return None
+
+    def _read(self, attempt: Attempt) -> Verdict | None:
+        """None unless it exited cleanly. A success is recorded; a failure is only a first opinion."""
+        outcome, discard = attempt.outcome(), self._execution.discard
+        if not outcome or not outcome.clean:
+            return None
         try:
             if _kept(attempt) is None:
-                _keep(attempt, observe(attempt.directory), flush=bool(discard))
-            _discard(attempt, discard)
-            verdict = Verdict(None)
+                if _ran_elsewhere(attempt):
+                    self._output_files(attempt)
+                _keep(attempt, self._setup.observe(attempt.directory), flush=bool(discard))
         except ReadError as error:
-            if output_wait and abs(time.time() - outcome.time) < output_wait:
-                return None
-            verdict = Verdict(Cause.BAD_OUTPUT, str(error).replace(f"{attempt.directory}/", ""))
-    else:
-        verdict = _failure(ended, outcome)
+            return Verdict(Cause.BAD_OUTPUT, str(error).replace(f"{attempt.directory}/", ""))
+        _discard(attempt, discard)
+        attempt.save(Verdict(None))
+        return Verdict(None)
+
+    def _output_files(self, attempt: Attempt) -> list[Path]:
+        """Those that exist, with the pieces of a restarted output, each brought up to date on this host."""
+        patterns = [pattern for name in self._setup.outputs for pattern in (name, f"{name}.*")]
+        return [path for pattern in patterns for path in fresh.matches(attempt.directory, pattern)]
+
+    def _may_yet_show(self, end: Ended) -> bool:
+        outcome, wait = end.attempt.outcome(), self._execution.output_wait
+        if not outcome or not _ran_elsewhere(end.attempt):
+            return False
+        fresh.refresh(end.attempt.directory)
+        if end.late:
+            return time.monotonic() - self._waiting[end] < max(wait, LATE)
+        return abs(time.time() - outcome.time) < wait
+
+    def _condemn(self, end: Ended, unreadable: Verdict | None) -> None:
+        attempt, outcome = end.attempt, end.attempt.outcome()
+        if unreadable:
+            excuse = self._hub.excuse(attempt)
+            verdict = _failure(excuse, outcome) if excuse else unreadable
+        else:
+            verdict = _failure(end, outcome)
         if outcome is None:
             attempt.stop()  # in case that it is alive after all, or yet to start
-    if verdict.cause in (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT) and _had_no_room(attempt):
-        verdict = Verdict(Cause.DISK_FULL, f"{verdict.detail}, on a full disk; make room")
-    attempt.save(verdict)
-    return verdict
+        if verdict.cause in (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT) and _had_no_room(attempt):
+            verdict = Verdict(Cause.DISK_FULL, f"{verdict.detail}, on a full disk; make room")
+        if sign := _sign_of_outage(attempt, verdict, self._execution.outage):
+            verdict = Verdict(Cause.OUTAGE, sign)
+        if restarts.has_saved(attempt, verdict.cause, self._execution.restart):
+            verdict = Verdict(verdict.cause, f"{verdict.detail}, and left restart files to go on from", saved=True)
+        attempt.save(replace(verdict, nodes=end.nodes))
+        if not attempt.forgiven:
+            level = logging.INFO if verdict.saved else logging.WARNING
+            log.log(level, f"{attempt}: {str(verdict.cause).replace('_', ' ')}: {verdict.detail}")
 
 
 def observations(attempt: Attempt, observe: Observe) -> Array | None:
@@ -55,7 +130,8 @@ def observations(attempt: Attempt, observe: Observe) -> Array | None:
 
 def _kept(attempt: Attempt) -> Array | None:
     try:
-        return np.asarray(np.load(attempt.record("observations.npy")), dtype=float)
+        content = fresh.read(attempt.record("observations.npy"))
+        return np.asarray(np.load(io.BytesIO(content)), dtype=float) if content else None
     except (OSError, ValueError, EOFError):
         return None
 
@@ -67,19 +143,31 @@ def _keep(attempt: Attempt, values: Array, flush: bool) -> None:
 
 
 def _discard(attempt: Attempt, patterns: Sequence[str]) -> None:
-    """Never the records or the log, and never anything through a link."""
-    for path in [path for pattern in patterns for path in attempt.directory.glob(pattern)]:
-        parts = path.relative_to(attempt.directory).parts
-        is_own = path.parent.resolve() == attempt.directory.resolve().joinpath(*parts[:-1])
-        if parts and parts[0] not in (".ukiyo", attempt.log.name) and is_own:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path, ignore_errors=True)
-            else:
-                path.unlink(missing_ok=True)
+    for path in attempt.own_paths(patterns):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def _ran_elsewhere(attempt: Attempt) -> bool:
+    request = attempt.request()
+    return request is not None and request.backend != "local"
+
+
+def _sign_of_outage(attempt: Attempt, verdict: Verdict, signs: OutageSigns) -> str | None:
+    if verdict.cause not in (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT, Cause.STALLED):
+        return None
+    if (outcome := attempt.outcome()) and not outcome.reason and outcome.status in signs.statuses:
+        return verdict.detail
+    for line in reversed(searchable_end(attempt.log).split("\n") if signs.patterns else []):
+        if any(re.search(pattern, line, re.IGNORECASE) for pattern in signs.patterns):
+            return f"its log says: {line.strip():.200}"
+    return None
 
 
 def _had_no_room(attempt: Attempt) -> bool:
-    return attempt.record("full").exists() or bool(_NO_ROOM.search(tail(attempt.log)))
+    return attempt.has("full") or bool(_NO_ROOM.search(tail(attempt.log)))
 
 
 def _failure(ended: Ended, outcome: Outcome | None) -> Verdict:

@@ -77,7 +77,7 @@ def _run(store: Store, setup: Setup, iteration: int, points: Array, check_lease:
         driver.heed(store, check_lease)
 
     (own := verification_store(store)).root.mkdir(exist_ok=True)
-    store.signal("cancel").unlink(missing_ok=True)
+    store.withdraw("cancel")
     try:
         prepare(store, setup, lambda hub: attend)
         with Hub(own, setup.config, setup.files) as hub:

@@ -15,8 +15,6 @@ from ..store.directory import Store
 from . import options
 from .printing import log_lines, show, show_result
 
-_ASK_SLURM_EVERY = 60.0  # seconds, about a detached campaign's chain
-
 
 @click.command()
 @options.directory
@@ -44,15 +42,12 @@ def status(directory: Path, watch: bool, as_json: bool) -> None:
 
 def _sights(store: Store, watch: bool) -> Iterator[Status]:
     """The status now, and with `watch` again and again: each second on a terminal, and in a log when it changes."""
-    from ..backends.slurm.chain import is_broken
-    from ..monitor.status import status
+    from ..backends.slurm.chain import next_link
+    from ..monitor.status import LinkWatch, status
 
-    asked, broken_link, last = -_ASK_SLURM_EVERY, None, None
+    link, last = LinkWatch(store, next_link), None
     while True:
-        link = store.state().get("link")
-        if time.monotonic() - asked >= _ASK_SLURM_EVERY:
-            asked, broken_link = time.monotonic(), link if is_broken(store) else None
-        now = status(store, chain_broken=link is not None and link == broken_link)
+        now = status(store, link())
         gist = (now["state"], len(now["history"]), [run["state"] for run in every_attempt(now)])
         if gist != last or sys.stdout.isatty():
             yield now

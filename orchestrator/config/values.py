@@ -36,11 +36,11 @@ def _seconds(value: object) -> float:
     return seconds
 
 
-def _megabytes(value: object) -> int:
+def megabytes(value: object) -> int:
     match = re.fullmatch(r"(\d+\.?\d*) ?([MGT])(?:I?B)?", str(value).strip().upper())
-    if not match or (megabytes := round(float(match[1]) * 1024 ** "MGT".index(match[2]))) < 1:
+    if not match or (amount := round(float(match[1]) * 1024 ** "MGT".index(match[2]))) < 1:
         raise ValueError(f'must be an amount of memory such as "500M" or "16G", got {value!r}')
-    return int(megabytes)
+    return int(amount)
 
 
 def _one_line(text: str) -> str:
@@ -78,7 +78,7 @@ def listed(value: object) -> object:
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Seconds = Annotated[float, BeforeValidator(_seconds)]
-Megabytes = Annotated[int, BeforeValidator(_megabytes)]
+Megabytes = Annotated[int, BeforeValidator(megabytes)]
 Line = Annotated[str, AfterValidator(_one_line)]
 Word = Annotated[str, AfterValidator(_word)]
 Shell = Annotated[str, AfterValidator(_not_blank)]

@@ -21,6 +21,21 @@ def describe_iteration(store: Store, iteration: int) -> list[Run]:
     ]
 
 
+def describe_campaign(store: Store, but: int = 0) -> list[Run]:
+    """The attempts of all iterations but one. The preparation's are left out."""
+    runs: list[Run] = []
+    for number in range(1, store.last_iteration() + 1):
+        if number != but:
+            summary = durable.read_json(store.summary_file(number))
+            runs += summary["runs"] if summary else describe_iteration(store, number)
+    return runs
+
+
+def is_wasted(run: Run) -> bool:
+    """An attempt that left restart files has failed, but its work goes on."""
+    return bool(run["cause"]) and not run.get("saved")
+
+
 def describe_attempt(attempt: Attempt, job_id: str | None, queue: dict[str, list[str]]) -> Run:
     # Read newest first, so that a record that appears meanwhile cannot contradict an older one.
     verdict, outcome, claim, request = (
@@ -32,16 +47,20 @@ def describe_attempt(attempt: Attempt, job_id: str | None, queue: dict[str, list
     started = claim.time if claim and claim.pid else None
     ended = outcome.time if outcome else None
     if verdict and started and (not outcome or outcome.status < 0):
-        ended = max(started, attempt.last_sign_of_life() if attempt.record("heartbeat").exists() else 0)
+        ended = max(started, attempt.last_sign_of_life() if attempt.has("heartbeat") else 0)
     job_id = (claim and claim.job) or job_id
+    job_state, reason = queue.get(job_id or "", ["", ""])
+    now = ended or time.time()
     if verdict:
         state = {None: "done", str(Cause.CANCELLED): "cancelled"}.get(verdict.cause, "failed")
         detail = verdict.detail
+    elif claim and not outcome and job_state == "SUSPENDED":
+        state, detail, now = "running", "SLURM has suspended it", attempt.last_sign_of_life()
     elif claim:
         state, detail = "running", "it has ended, and waits for the driver to read it" if outcome else ""
     else:
-        state, detail = "pending", queue.get(job_id or "", ["", ""])[1].replace("None", "")
-    now = ended or time.time()
+        state, detail = "pending", reason.replace("None", "")
+    seconds = max(0.0, now - started - attempt.seconds_suspended()) if started else 0.0
     return {
         "iteration": attempt.iteration,
         "member": attempt.member,
@@ -52,9 +71,11 @@ def describe_attempt(attempt: Attempt, job_id: str | None, queue: dict[str, list
         "directory": "/".join(attempt.directory.parts[-3:]),
         "detail": detail,
         "host": (claim and claim.host) or None,
+        "nodes": (claim and claim.nodes) or (verdict and verdict.nodes) or None,
+        "saved": bool(verdict and verdict.saved),
         "staged": request and request.staged,
         "started": started,
         "ended": ended,
         "queue_wait": max(0.0, (started or now) - request.staged) if request else 0.0,
-        "core_hours": max(0.0, now - started) * request.cores / 3600 if request and started else 0.0,
+        "core_hours": seconds * request.cores / 3600 if request else 0.0,
     }

@@ -1,22 +1,40 @@
 """Where a campaign stands."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
-from ..store import durable, jobs, lease
+from ..store import durable, jobs, lease, nodes
 from ..store.attempts import PREPARATION
 from ..store.directory import Store
-from .runs import Run, describe_iteration
+from ..store.jobs import NextLink
+from .runs import Run, describe_iteration, is_wasted
 
 Status = dict[str, Any]
+_ASK_SLURM_EVERY = 60.0  # seconds; sites ask that squeue is not called more often
 
 
-def status(store: Store, chain_broken: bool = False) -> Status:
+class LinkWatch:
+    """For views that refresh: asks SLURM about a detached campaign's next job, but seldom."""
+
+    def __init__(self, store: Store, ask: Callable[[Store], NextLink]) -> None:
+        self._store, self._ask = store, ask
+        self._asked, self._name, self._answer = -_ASK_SLURM_EVERY, None, NextLink()
+
+    def __call__(self) -> NextLink:
+        name = self._store.state().get("link")
+        if name and time.monotonic() - self._asked >= _ASK_SLURM_EVERY:
+            self._asked = time.monotonic()
+            self._name, self._answer = name, self._ask(self._store)
+        return self._answer if name == self._name else NextLink()
+
+
+def status(store: Store, link: NextLink | None = None) -> Status:
     """Finished iterations come from their summaries, so the cost is that of the open one.
 
-    The directory cannot show that SLURM has lost a detached campaign's next job; `chain_broken` says so.
+    `link` is what SLURM says of a detached campaign's next job.
     """
     # A driver writes the state before it gives the lease back, and takes the lease before it writes the state.
     driver, state = lease.holder(store.root), store.state()
@@ -34,7 +52,8 @@ def status(store: Store, chain_broken: bool = False) -> Status:
     for run in (paid := preparation + runs):
         run["directory"] = f"{store.root}/{run['directory']}"
 
-    idle, standing = jobs.idle_core_hours(store), standing_of(state, driver, chain_broken)
+    warnings += starmap(nodes.complaint, nodes.broken(runs).items())
+    idle, standing = jobs.idle_core_hours(store), standing_of(state, driver, link or NextLink())
     return {
         "name": state.get("name", store.root.name),
         "directory": str(store.root),
@@ -44,7 +63,7 @@ def status(store: Store, chain_broken: bool = False) -> Status:
         **{key: state.get(key) for key in ("max_iterations", "tolerance", "method", "backend", "budget")},
         "converged": state.get("state") == "finished" and state.get("converged", False),
         "core_hours": idle + sum(run["core_hours"] for run in paid),
-        "core_hours_wasted": idle + sum(run["core_hours"] for run in paid if run["cause"]),
+        "core_hours_wasted": idle + sum(run["core_hours"] for run in paid if is_wasted(run)),
         "parameters": store.manifest()["parameters"],
         "warnings": warnings + (history[-1]["warnings"] if history else []),
         "history": history,
@@ -69,15 +88,21 @@ def time_left(history: list[dict[str, Any]], state: dict[str, Any], now: float) 
     return float(max(0.0, remaining * each - min(now - recent[-1]["time"], each)))
 
 
-def standing_of(state: dict[str, Any], driver: dict[str, Any] | None, chain_broken: bool) -> dict[str, str | None]:
+def standing_of(state: dict[str, Any], driver: dict[str, Any] | None, link: NextLink) -> dict[str, str | None]:
     recorded = state.get("state", "running")
     if driver and recorded != "finished":
         return {"state": "running", "reason": "", "driver": f"process {driver['pid']} on {driver['host']}"}
     if recorded != "running":
         return {"state": recorded, "reason": state.get("reason", ""), "driver": None}
-    if state.get("link") and not chain_broken:
-        return {"state": "running", "reason": "", "driver": "detached"}
+    if state.get("link") and not link.lost:
+        reason = link.reason and f"SLURM keeps the next driver job pending: {link.reason}"
+        return {"state": "running", "reason": reason, "driver": "detached"}
     reason = "the chain of detached jobs is broken" if state.get("detached") else "the driver died"
+    if link.reason:
+        reason += (
+            f": SLURM will never start the next driver job, for {link.reason}. Send it to a partition that takes "
+            "one-core jobs with execution.slurm.driver_directives, or change driver_walltime"
+        )
     return {"state": "paused", "reason": reason, "driver": "dead"}
 
 

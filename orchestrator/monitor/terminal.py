@@ -40,6 +40,8 @@ def view(status: Status) -> RenderableType:
     parts += [Text(f"warning: {printable(warning)}", style="yellow") for warning in status["warnings"]]
     if status["state"] in ("paused", "cancelled"):
         parts += ["", Text(f"{printable(status['reason'])}\n{how_to_resume(status['directory'])}".strip())]
+    elif status["reason"]:
+        parts += ["", Text(printable(status["reason"]))]
     return Group(*parts)
 
 
@@ -82,7 +84,9 @@ def _grid(status: Status) -> Text:
     latest: dict[int, dict[int, Run]] = defaultdict(dict)
     for run in status["runs"]:
         if run["iteration"] > status["iteration"] - _MOST_ITERATIONS:
-            latest[run["iteration"]][run["member"]] = run
+            members = latest[run["iteration"]]
+            if run["member"] not in members or members[run["member"]]["state"] != "done":  # as after a late success
+                members[run["member"]] = run
     lines = []
     for run in status.get("preparation", [])[-1:]:
         reason = f" ({printable(run['detail'])})" if run["state"] == "pending" and run["detail"] else ""

@@ -2,23 +2,28 @@
 
 request.json   the driver, when the directory is staged
 started        the attempt, before the solver starts; whoever creates this file owns the attempt
+suspended      the attempt, on waking: for how many seconds in all it was suspended
+ending         the attempt, when it is told to end; from then on it cannot succeed
 outcome        the attempt, when the solver has ended
 full           the attempt, if at first there was no room for its outcome
 verdict.json   the driver, with observations.npy if the run succeeded
+
+Empty files carry requests: `stop`, `dropped`, `forgiven` and `afresh`.
 """
 
 import re
 import time
-from contextlib import suppress
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, TypeVar
 
-from . import durable
+from . import durable, fresh
 
 Record = TypeVar("Record", "Request", "Verdict")
 PREPARATION = 0  # the iteration whose one member is the run of [prepare]
+_SEARCHED = 1 << 20  # bytes at the end of a log: each rank of a large run may add a backtrace after the telling line
 
 
 class Cause(StrEnum):
@@ -32,6 +37,8 @@ class Cause(StrEnum):
     CANCELLED = "cancelled"
     STALLED = "stalled"
     LOST = "lost"
+    SETUP = "setup"
+    OUTAGE = "outage"
 
 
 @dataclass(frozen=True)
@@ -49,10 +56,18 @@ class Request:
     seconds: float | None = None
     megabytes: int | None = None
     stall: float | None = None
+    signal: str | None = None  # tells the solver to save restart files, and it then has `grace` seconds
+    grace: float | None = None
+    broken: list[str] = field(default_factory=list)  # nodes that every run avoids
+    failed_on: list[str] = field(default_factory=list)  # nodes that this run avoids too, if others will do
 
     @property
     def limits(self) -> Limits:
         return Limits(self.seconds, self.megabytes)
+
+    @property
+    def avoided(self) -> list[str]:
+        return self.broken + self.failed_on
 
 
 @dataclass(frozen=True)
@@ -64,6 +79,8 @@ class Claim:
     job: str
     time: float
     token: str  # in the environment of every process of the attempt
+    nodes: str = ""  # those of its job, as a host list of SLURM's
+    slot: int | None = None  # on the local backend
 
 
 @dataclass(frozen=True)
@@ -81,6 +98,8 @@ class Outcome:
 class Verdict:
     cause: str | None  # None for a success
     detail: str = ""
+    nodes: str = ""  # of a job that ended before the attempt began
+    saved: bool = False  # it was interrupted, and left new restart files
 
 
 @dataclass(frozen=True, order=True)
@@ -115,6 +134,19 @@ class Attempt:
     def record(self, name: str) -> Path:
         return self.directory / f".ukiyo/{name}"
 
+    def own_paths(self, patterns: Iterable[str]) -> list[Path]:
+        """What the patterns match in its directory: never the records or the log, and nothing through a link."""
+        own = []
+        for path in [path for pattern in patterns for path in self.directory.glob(pattern)]:
+            parts = path.relative_to(self.directory).parts
+            is_inside = path.parent.resolve() == self.directory.resolve().joinpath(*parts[:-1])
+            if parts and parts[0] not in (".ukiyo", self.log.name) and is_inside:
+                own.append(path)
+        return own
+
+    def has(self, name: str) -> bool:
+        return fresh.exists(self.record(name))
+
     def request(self) -> Request | None:
         return self._load(Request, "request.json")
 
@@ -130,7 +162,13 @@ class Attempt:
             return None
         if "token" not in pairs:
             return Claim("", 0, "", self.record("started").stat().st_mtime, "")
-        return Claim(pairs["host"], int(pairs["pid"]), pairs["job"], float(pairs["time"]), pairs["token"])
+        slot = int(pairs["slot"]) if pairs.get("slot") else None
+        process = pairs["host"], int(pairs["pid"]), pairs["job"]
+        return Claim(*process, float(pairs["time"]), pairs["token"], pairs.get("nodes", ""), slot)
+
+    def forestall(self) -> bool:
+        """Claim the attempt, so that it never starts. The file server decides, so True proves that it has not."""
+        return not self.has("started") and durable.create(self.record("started"), b"")
 
     def outcome(self) -> Outcome | None:
         pairs = self._pairs("outcome")
@@ -144,48 +182,76 @@ class Attempt:
 
     def last_sign_of_life(self) -> float:
         for name in ("heartbeat", "started"):
-            with suppress(FileNotFoundError):
+            if self.has(name):
                 return self.record(name).stat().st_mtime
         return 0.0
+
+    def seconds_suspended(self) -> float:
+        return float((self._pairs("suspended") or {}).get("seconds", 0))
 
     def stop(self) -> None:
         """Ask the attempt to end, on whichever host it runs. If it has not started, it now never will."""
         self.record("stop").touch()
-        if not self.record("started").exists() and durable.create(self.record("started"), b""):
+        if self.forestall():
             self.declare_ended(Cause.CANCELLED)
 
     def drop(self) -> None:
-        """Go on without this run."""
+        """Go on without this run, until `renew` asks for it again."""
         durable.write(self.record("dropped"), b"")
+        if self.forgiven:
+            self.record("forgiven").unlink(missing_ok=True)
 
     @property
     def dropped(self) -> bool:
-        return self.record("dropped").exists()
+        return self.has("dropped")
 
     def forgive(self) -> None:
-        """Give the run a fresh set of retries, counted from after this attempt."""
-        durable.write(self.record("forgiven"), b"")
+        """Give the run a fresh set of retries, counted from after this attempt, unless it was dropped."""
+        if not self.dropped:
+            durable.write(self.record("forgiven"), b"")
 
     @property
     def forgiven(self) -> bool:
-        return self.record("forgiven").exists()
+        return self.has("forgiven")
+
+    def renew(self) -> None:
+        """Start the run afresh: with a fresh set of retries, from no restart file, and even if it was dropped."""
+        for name in ("afresh", "forgiven"):
+            durable.write(self.record(name), b"")
+        if self.dropped:
+            self.record("dropped").unlink(missing_ok=True)
 
     def _pairs(self, name: str) -> dict[str, str] | None:
-        try:
-            line = self.record(name).read_bytes().decode(errors="replace")
-        except FileNotFoundError:
+        if (content := fresh.read(self.record(name))) is None:
             return None
+        line = content.decode(errors="replace")
         return dict(re.findall(r"(\w+)=(\S*)", line)) if line.endswith("\n") else {}
 
     def _load(self, kind: type[Record], name: str) -> Record | None:
         record: dict[str, Any] | None = durable.read_json(self.record(name))
         if not record:
             return None
-        return kind(**{field.name: record[field.name] for field in fields(kind) if field.name in record})
+        return kind(**{each.name: record[each.name] for each in fields(kind) if each.name in record})
+
+
+def since_forgiven(attempts: list[Attempt]) -> list[Attempt]:
+    """Those that count against the run's retries."""
+    first = max((index + 1 for index, attempt in enumerate(attempts) if attempt.forgiven), default=0)
+    return attempts[first:]
+
+
+def decisive(attempts: list[Attempt]) -> Attempt:
+    """The attempt that speaks for a run: the last, unless an earlier one's success showed late."""
+    for attempt in attempts[:-1]:
+        if (verdict := attempt.verdict()) and verdict.cause is None:
+            return attempt
+    return attempts[-1]
 
 
 def tail(path: Path, lines: int = 20, limit: int = 1 << 16) -> str:
     """The end of a log of any size, without the control characters that would drive a terminal."""
+    if not fresh.exists(path):
+        return ""
     try:
         with path.open("rb") as file:
             file.seek(max(0, file.seek(0, 2) - limit))
@@ -193,6 +259,10 @@ def tail(path: Path, lines: int = 20, limit: int = 1 << 16) -> str:
     except OSError:
         return ""
     return printable("\n".join(text.splitlines()[-lines:]))
+
+
+def searchable_end(log: Path) -> str:
+    return tail(log, lines=_SEARCHED, limit=_SEARCHED)
 
 
 def printable(text: str) -> str:

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
-from . import durable
+from . import durable, fresh
 from .directory import FORMAT
 
 _USER_BLOCK = 512
@@ -39,12 +39,11 @@ def write(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def verify(path: Path) -> None:
-    try:
-        with path.open("rb") as file:
-            seal = file.read(_USER_BLOCK)
-            intact = seal == _seal(hashlib.file_digest(file, "sha256").hexdigest())
-    except FileNotFoundError:
-        raise Damaged(f"{path} is missing") from None
+    if not fresh.exists(path):
+        raise Damaged(f"{path} is missing")
+    with path.open("rb") as file:
+        seal = file.read(_USER_BLOCK)
+        intact = seal == _seal(hashlib.file_digest(file, "sha256").hexdigest())
     if not intact:
         raise Damaged(f"{path} is damaged")
 

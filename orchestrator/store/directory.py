@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from . import durable
+from . import durable, fresh
 from .attempts import Attempt
 
 FORMAT = 1
@@ -90,6 +90,13 @@ class Store:
         """A file whose presence asks something of the driver."""
         return self.root / f"{name}.requested"
 
+    def is_asked(self, name: str) -> bool:
+        return fresh.exists(self.signal(name))
+
+    def withdraw(self, name: str) -> None:
+        if self.is_asked(name):
+            self.signal(name).unlink(missing_ok=True)
+
     def checkpoint(self, iteration: int) -> Path:
         return self.root / "checkpoints" / f"{iteration:03}.h5"
 
@@ -102,13 +109,14 @@ class Store:
 
     def last_iteration(self) -> int:
         """The highest that has begun."""
-        folders = [folder for name in ("iterations", "checkpoints") if (folder := self.root / name).is_dir()]
+        folders = [folder for name in ("iterations", "checkpoints") if fresh.exists(folder := self.root / name)]
         stems = {entry.name.partition(".")[0] for folder in folders for entry in folder.iterdir()}
         return max((int(stem) for stem in stems if stem.isdigit()), default=0)
 
     def attempts(self, iteration: int) -> dict[int, list[Attempt]]:
         """Each member's attempts, in order."""
-        found = (Attempt.parse(path) for path in self.folder(iteration).glob("member-*"))
+        folder = self.folder(iteration)
+        found = map(Attempt.parse, folder.glob("member-*") if fresh.exists(folder) else ())
         by_member = defaultdict(list)
         for attempt in sorted(filter(None, found)):
             by_member[attempt.member].append(attempt)

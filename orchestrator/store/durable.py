@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from . import fresh
+
 
 def write(path: Path, content: bytes | memoryview, flush: bool = True) -> None:
     """Temporary name, fsync, rename. Without `flush` the record survives any process, but not a power cut."""
@@ -28,8 +30,8 @@ def write_json(path: Path, record: object, flush: bool = True) -> None:
 def read_json(path: Path) -> dict[str, Any] | None:
     """None if the record is absent or damaged."""
     try:
-        record = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        record = json.loads(fresh.read(path) or b"null")
+    except ValueError:
         return None
     return record if isinstance(record, dict) else None
 

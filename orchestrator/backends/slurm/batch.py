@@ -1,8 +1,9 @@
-"""The `slurm` backend: one job for each run, submitted together as an array."""
+"""The `slurm` backend: one job for each run, submitted together as an array where the site allows one."""
 
 import logging
 import re
 import time
+from dataclasses import replace
 
 from ...config.execution import Execution
 from ...store import jobs
@@ -10,9 +11,10 @@ from ...store.attempts import Attempt, Request
 from ...store.directory import Store
 from ...store.jobs import Submission
 from ..base import Ended
-from . import commands, queue
+from . import commands, options, queue
 from .commands import Outage, QueueFull, Refused
 from .queue import Queue
+from .room import Room
 from .script import Scripts
 from .watcher import Watcher
 
@@ -27,7 +29,8 @@ class Batch:
         # Submissions that SLURM may or may not have, with the time after which a view of the queue will tell.
         self._unsure: list[tuple[Submission, dict[int, Attempt], float]] = []
         self._array_size = 0
-        self._not_before, self._back_off = 0.0, 1.0
+        self._plain = False  # whether the site refuses arrays
+        self._room = Room(store, scripts.cluster)
 
     def follow(self, attempts: list[Attempt]) -> None:
         for iteration in {attempt.iteration for attempt in attempts}:
@@ -35,7 +38,7 @@ class Batch:
             for submission in reversed(jobs.submissions(self._store, str(iteration))):
                 carried = {i: left.pop(name) for i, name in enumerate(submission.attempts) if name in left}
                 if submission.id:
-                    self._watch(submission.id, carried)
+                    self._watch(submission, carried)
                 elif carried:
                     self._unsure.append((submission, carried, time.monotonic()))
             self._hold(list(left.values()))
@@ -47,7 +50,8 @@ class Batch:
         self._reconcile()
         self._submit()
         if not (ended := self._watcher.ended()):
-            self._queue.poll()
+            if self._watcher or self._unsure:
+                self._queue.poll()
             time.sleep(patience)
         return ended
 
@@ -55,11 +59,10 @@ class Batch:
         pass
 
     def awaited(self, settled: bool) -> set[str] | None:
-        """The arrays that must end before there is more to do; None if there is more to do now.
+        """The jobs and arrays that must end before there is more to do; None if there is more to do now.
 
         With `settled`, an attempt that has ended, or may have, is more to do.
         """
-        self._queue.hurry()
         job_ids = self._watcher.live_jobs(every=settled)
         if self._unsure or job_ids is None or (self._unsent and not self._watcher):
             return None
@@ -68,7 +71,7 @@ class Batch:
     def make_room(self) -> None:
         """Give up a place in a full queue, and do not take it again at once."""
         self._watcher.withdraw_one()
-        self._not_before = time.monotonic() + 30
+        self._room.leave_for(30)
 
     def _hold(self, attempts: list[Attempt]) -> None:
         for attempt in attempts:
@@ -77,9 +80,9 @@ class Batch:
             else:
                 self._watcher.add(attempt, None)
 
-    def _watch(self, array_id: str, carried: dict[int, Attempt]) -> None:
+    def _watch(self, submission: Submission, carried: dict[int, Attempt]) -> None:
         for index, attempt in carried.items():
-            self._watcher.add(attempt, f"{array_id}_{index}")
+            self._watcher.add(attempt, submission.job_id(index))
 
     def _reconcile(self) -> None:
         """Should `sbatch` get through even later, the attempt's claim lets only one of the two jobs run it."""
@@ -88,13 +91,12 @@ class Batch:
             if self._queue.seen < since:
                 self._unsure.append((submission, carried, since))
             elif job_id := self._queue.find(submission.name):
-                submission.confirm(self._store, job_id)
-                self._watch(job_id, carried)
+                self._watch(submission.confirm(self._store, job_id), carried)
             else:
                 self._hold(list(carried.values()))
 
     def _submit(self) -> None:
-        while self._unsent and not self._unsure and time.monotonic() >= self._not_before:
+        while self._unsent and not self._unsure and self._room.may_try():
             for attempt in [attempt for attempt in self._unsent if attempt.claim()]:
                 del self._unsent[attempt]
                 self._watcher.add(attempt, None)
@@ -106,40 +108,53 @@ class Batch:
             except QueueFull as error:
                 self._array_size = max(1, len(array) // 2)
                 if len(array) == 1:
-                    log.warning(f"the queue takes no more jobs for now; waiting ({error})")
-                    self._not_before = time.monotonic() + self._back_off
-                    self._back_off = min(2 * self._back_off, 60.0)
+                    self._room.refused(error)
 
     def _next_array(self) -> list[Attempt]:
-        """The jobs of an array share one script, and so their limits."""
-        self._array_size = self._array_size or _site_array_size()
-        kinds = {attempt: (attempt.iteration, request.limits) for attempt, request in self._unsent.items()}
+        """The jobs of an array share one script, and the nodes that they avoid."""
+        self._array_size = self._array_size or _site_array_size(self._scripts.cluster)
+        self._plain = self._plain or not self._array_size
+        kinds = {attempt: _kind(attempt, request) for attempt, request in self._unsent.items()}
         first = next(iter(kinds.values()), None)
-        return [attempt for attempt, kind in kinds.items() if kind == first][: self._array_size]
+        return [attempt for attempt, kind in kinds.items() if kind == first][: 1 if self._plain else self._array_size]
 
     def _send(self, array: list[Attempt]) -> None:
-        iteration = array[0].iteration
-        submission = Submission.intend(self._store, str(iteration), array)
-        script = self._scripts.array(iteration, submission.attempts, self._unsent[array[0]])
-        indices = f"--array=0-{len(array) - 1}" + (f"%{self._workers}" if self._workers else "")
         try:
-            job_id = queue.submit(self._store, submission, script, indices)
+            self._send_as(array, plain=self._plain)
+        except Refused as error:
+            if self._plain or "array" not in str(error).lower():
+                raise
+            if len(array) > 1:  # perhaps a limit on its size that the site did not tell
+                raise QueueFull(str(error)) from None
+            self._send_as(array, plain=True)
+            self._plain = True
+
+    def _send_as(self, array: list[Attempt], plain: bool) -> None:
+        iteration, request = array[0].iteration, self._unsent[array[0]]
+        script = self._scripts.array(iteration, [attempt.directory.name for attempt in array], request)
+        extra = options.excluding(script, queue.avoidable(script, self._store.root, request))
+        if not plain:
+            extra.append(f"--array=0-{len(array) - 1}" + (f"%{self._workers}" if self._workers else ""))
+        submission = Submission.intend(self._store, str(iteration), array, self._scripts.cluster, array=not plain)
+        try:
+            submission = queue.submit(self._store, submission, script, *extra)
         except Outage:
             self._unsure.append((submission, dict(enumerate(array)), time.monotonic()))
             self._queue.hurry()
-        except Refused as error:
-            if len(array) > 1 and "job array specification" in str(error):  # a limit that the site did not tell
-                raise QueueFull(str(error)) from None
-            raise
         else:
-            self._watch(job_id, dict(enumerate(array)))
-            log.info(f"iteration {iteration}: submitted {len(array)} run(s) as job {job_id}")
-            self._back_off = 1.0
+            self._watch(submission, dict(enumerate(array)))
+            log.info(f"iteration {iteration}: submitted {len(array)} run(s) as job {submission.id}")
+            self._room.admitted()
         for attempt in array:
             del self._unsent[attempt]
 
 
-def _site_array_size() -> int:
-    site = commands.site()
+def _kind(attempt: Attempt, request: Request) -> tuple[int, Request]:
+    return attempt.iteration, replace(request, parameters={}, staged=0.0)
+
+
+def _site_array_size(cluster: str) -> int:
+    """0 where arrays are turned off."""
+    site = commands.site(cluster)
     limits = [site.get("MaxArraySize", "1001"), *re.findall(r"max_array_tasks=(\d+)", str(site))]
-    return max(1, min(map(int, limits)))
+    return min(map(int, limits))

@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING
 from ...errors import Paused
 from ...store import lease
 from ...store.directory import Store
-from ...store.jobs import Submission
-from . import commands, queue
+from ...store.jobs import NextLink, Submission
+from . import options, partitions, queue
 from .commands import Outage, QueueFull, Refused
-from .states import ENDED, NEVER_STARTS
+from .states import ENDED, LAUNCH_FAILED, QUEUED
 
 if TYPE_CHECKING:
     from .batch import Batch
     from .script import Scripts
 
 log = logging.getLogger("ukiyo")
+_FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 30.0  # seconds between tries to submit the next link
 ADVICE = (
     "If compute nodes may not submit jobs at this site, drive the campaign from a login node instead: "
     "`nohup ukiyo resume DIR --no-detach &`. Its runs survive that driver too."
@@ -33,25 +34,29 @@ class Chain:
     def __init__(self, store: Store, scripts: "Scripts", batch: "Batch", walltime: float, first: bool) -> None:
         self._store, self._scripts, self._batch, self._first = store, scripts, batch, first
         self._deadline = time.monotonic() + 0.9 * walltime
-        self._not_before = 0.0
+        self._not_before, self._pause = 0.0, _FIRST_PAUSE
 
     def hand_over(self, idle: bool) -> bool:
         """Submit the next link, if nothing is left to do but wait. Says whether this driver may now go."""
         overdue = time.monotonic() > self._deadline
-        awaited = self._batch.awaited(settled=not (self._first or overdue))
+        must_go = self._first or overdue
+        awaited = self._batch.awaited(settled=not must_go)
+        if awaited == set() and not must_go:
+            return False  # only retries are waiting for their time, and a next link would start at once
         if awaited is not None and (idle or self._first) and time.monotonic() >= self._not_before:
             if self._submit(awaited):
                 return True
-            self._not_before = time.monotonic() + 2
+            self._not_before = time.monotonic() + self._pause
+            self._pause = min(1.5 * self._pause, _LONGEST_PAUSE)
         elif overdue and awaited is None and not self._first:
             raise Paused(f"SLURM did not take the campaign's next job before the driver job's time ran out. {ADVICE}")
         return False
 
     def _submit(self, awaited: set[str]) -> bool:
         store = self._store
-        link = Submission.intend(store, "driver", [])
-        store.set_state(link=link.name)  # any earlier link that still starts will see that it is not wanted
         script = self._scripts.driver(f"exec {shlex.quote(sys.executable)} -P -m ukiyo link .")
+        link = Submission.intend(store, "driver", [], options.cluster(script))
+        store.set_state(link=link.name)  # any earlier link that still starts will see that it is not wanted
         after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
         try:
             queue.submit(store, link, script, "--requeue", *after)
@@ -78,18 +83,20 @@ def cut(store: Store) -> None:
     if name := store.state().get("link"):
         store.set_state(link=None)
         with suppress(Outage, Refused):
-            commands.scancel([job.id for job in queue.unfinished(store) if job.name == name])
+            queue.scancel([job for job in queue.unfinished(store) if job.name == name])
 
 
-def is_broken(store: Store) -> bool:
-    """Whether a detached campaign waits for a link that will never come. Where SLURM does not answer, it may yet."""
+def next_link(store: Store) -> NextLink:
+    """How the link that a detached campaign waits for stands. Where SLURM does not answer, it may yet come."""
     name = store.state().get("link")
     if not name or store.state().get("state") != "running":
-        return False
+        return NextLink()
     try:
-        links = [job for job in queue.campaign_jobs(store) if job.name == name]
+        links = [job for job in queue.campaign_jobs(store) if job.name == name and job.state not in ENDED]
     except (Outage, Refused):
-        return False
-    alive = any(job.state not in ENDED and not NEVER_STARTS.fullmatch(job.reason) for job in links)
+        return NextLink()
+    reasons = [job.reason for job in links if job.state in QUEUED and job.reason not in ("None", "Dependency")]
+    hopeless = all(partitions.never_starts(job) or LAUNCH_FAILED.fullmatch(job.reason) for job in links)
     # The chain may have moved on while SLURM answered.
-    return not alive and not lease.holder(store.root) and store.state().get("link") == name
+    lost = hopeless and not lease.holder(store.root) and store.state().get("link") == name
+    return NextLink(lost, reasons[0] if reasons else "")

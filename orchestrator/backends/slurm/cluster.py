@@ -85,8 +85,7 @@ class Cluster(ExitStack):
 
 def _private_folder(store: Store) -> Path:
     jobs.folder(store).mkdir(exist_ok=True)
-    for stale in jobs.folder(store).glob("keys-*"):
-        shutil.rmtree(stale, ignore_errors=True)
+    jobs.remove_keys(store)
     return Path(tempfile.mkdtemp(prefix="keys-", dir=jobs.folder(store)))
 
 

@@ -4,17 +4,18 @@ import os
 import re
 import subprocess
 import time
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from ...errors import InputError
+from .. import environment
 
 _TIMEOUT = 120.0
-# A job's own settings would leak into the jobs that it submits, and SQUEUE_* would hide jobs from us.
-_DROPPED = re.compile(r"(SLURM|SLURMD|SRUN|SQUEUE|SCANCEL|SACCT|PMI|PMIX)_|UKIYO_(TOKEN|RUN)$")
-_KEPT = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_CLUSTERS")
-_FULL = re.compile(r"(Max|Grp)SubmitJob|temporarily unable to accept|temporarily unavailable|job queue is full")
+_BUSY = re.compile(r"temporarily unable to accept|temporarily unavailable|job queue is full")
+_CAPPED = re.compile(r"(Max|Grp)SubmitJob")
 _POLICY_ALONE = re.compile(r"sbatch: error: Batch job submission failed: Job violates accounting/QOS policy.*")
 _OUTAGE = re.compile(
     r"Unable to contact|timed out|Connection re|Zero Bytes|Transport endpoint|standby mode"
@@ -29,6 +30,11 @@ class Outage(Exception):
 
 class QueueFull(Exception):
     """The site takes no more jobs from this user for now."""
+
+    @property
+    def by_policy(self) -> bool:
+        """Whether it is a limit on the user's jobs, and not the controller that is full."""
+        return not _BUSY.search(str(self))
 
 
 class Refused(InputError):
@@ -47,11 +53,51 @@ class NoCluster(Refused):
 
 @dataclass(frozen=True)
 class Job:
+    """The fields are squeue's, as text, in the order of `_JOB_FIELDS`."""
+
     id: str  # 123, or 123_4 in an array
     state: str
-    name: str
     reason: str
+    partition: str
+    time_limit: str
+    node_count: str
+    nodes: str
+    preempt_time: str
+    exit_code: str
+    restarts: str
+    cluster: str  # "" for the one at home
+    name: str
     directory: str
+
+    @property
+    def preempted(self) -> bool:
+        """Before SLURM 24.05, a job that ends within its GraceTime has a state that does not say so."""
+        return any(map(str.isdigit, self.preempt_time))
+
+    @property
+    def requeued(self) -> bool:
+        return self.restarts not in ("", "0")
+
+    @property
+    def exit_status(self) -> int | None:
+        """None if its script was killed. squeue prints STATUS:SIGNAL, or in older versions what wait(2) gave."""
+        numbers = [int(number) for number in re.findall(r"\d+", self.exit_code)] or [0]
+        status, signal = numbers[:2] if len(numbers) > 1 else divmod(numbers[0], 256)
+        return None if signal else status
+
+
+_JOB_FIELDS = (
+    *("JobArrayID", "State", "Reason", "Partition", "TimeLimit", "NumNodes", "NodeList", "PreemptTime", "exit_code"),
+    *("RestartCnt", "Cluster", "Name", "WorkDir"),
+)
+
+
+@dataclass(frozen=True)
+class Account:
+    """What the site's accounting says of a job."""
+
+    state: str
+    out_of_memory: bool = False  # it, or one of its steps
 
 
 def sbatch(script: str, directory: Path, *options: str) -> str:
@@ -68,42 +114,60 @@ def test_only(script: str, directory: Path, *options: str) -> str:
     return _run("sbatch", "--test-only", *options, directory=directory, script=script, errors=True).strip()
 
 
-def squeue() -> list[Job]:
+def squeue(cluster: str = "") -> list[Job]:
     """All of this user's jobs that the controller remembers, ended ones too."""
-    options = ("--noheader", "--all", "--array", "--states=all", "--format=%i|%T|%j|%r|%Z")
-    rows = (line.split("|", 4) for line in _run("squeue", f"--user={os.getuid()}", *options).splitlines())
-    return [Job(*row) for row in rows if len(row) == 5]
+    fields = "--Format=" + ":|,".join(_JOB_FIELDS) + ":"  # a colon with no width prints the whole value
+    options = (f"--user={os.getuid()}", "--noheader", "--all", "--array", "--states=all", fields, *_on(cluster))
+    rows = (line.split("|", len(_JOB_FIELDS) - 1) for line in _run("squeue", *options).splitlines())
+    jobs = [Job(*row) for row in rows if len(row) == len(_JOB_FIELDS)]
+    return jobs if _is_several(cluster) else [replace(job, cluster=cluster) for job in jobs]
 
 
-def scancel(job_ids: list[str]) -> None:
+def scancel(job_ids: list[str], cluster: str = "") -> None:
     if job_ids:
-        _run("scancel", "--quiet", *job_ids)
+        _run("scancel", "--quiet", *_on(cluster), *job_ids)
 
 
-def sacct(job_ids: list[str]) -> dict[str, str]:
-    """The last state of jobs that the controller has forgotten, where the site keeps accounts."""
-    try:
-        answer = _run("sacct", "-nPX", "--format=JobID,State", "--jobs=" + ",".join(job_ids))
-    except (Outage, Refused):
-        return {}
-    return dict(re.findall(r"^([\d_]+)\|([A-Z_]+)", answer, re.MULTILINE))
+def sacct(job_ids: list[str], clusters: Iterable[str]) -> dict[str, Account]:
+    """Nothing, where the site keeps no accounts."""
+    answer = ""
+    for cluster in clusters:
+        with suppress(Outage, Refused):
+            answer += _run("sacct", "-nP", "--format=JobID,State", *_on(cluster), "--jobs=" + ",".join(job_ids))
+    short_of_memory = set(re.findall(r"^([\d_]+)[^|\n]*\|OUT_OF_ME", answer, re.MULTILINE))
+    states = re.findall(r"^([\d_]+)\|([A-Z_]+)", answer, re.MULTILINE)
+    return {job_id: Account(state, job_id in short_of_memory) for job_id, state in states}
 
 
-def site() -> dict[str, str]:
+def site(cluster: str = "") -> dict[str, str]:
     """The cluster's settings, or none if it will not tell."""
     try:
-        return _site(os.environ.get("SLURM_CONF"))
+        return _site(os.environ.get("SLURM_CONF"), cluster)
     except (Outage, Refused):
         return {}
 
 
 @cache
-def _site(_cluster: str | None) -> dict[str, str]:
-    return dict(re.findall(r"^(\w+) += (.*)$", _run("scontrol", "show", "config"), re.MULTILINE))
+def _site(_conf: str | None, cluster: str) -> dict[str, str]:
+    return dict(re.findall(r"^(\w+) += (.*)$", _run("scontrol", *_on(cluster), "show", "config"), re.MULTILINE))
 
 
-def environment() -> dict[str, str]:
-    return {name: value for name, value in os.environ.items() if name in _KEPT or not _DROPPED.match(name)}
+def partitions(cluster: str) -> dict[str, dict[str, str]]:
+    """The settings of each partition, or none if the cluster will not tell."""
+    try:
+        answer = _run("scontrol", *_on(cluster), "--all", "--oneliner", "show", "partition")
+    except (Outage, Refused):
+        return {}
+    rows = (dict(re.findall(r"(\w+)=(\S*)", line)) for line in answer.splitlines())
+    return {row["PartitionName"]: row for row in rows if "PartitionName" in row}
+
+
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def _is_several(cluster: str) -> bool:
+    return "," in cluster or cluster == "all"
 
 
 def _run(*command: str, directory: Path | None = None, script: str = "", errors: bool = False) -> str:
@@ -112,7 +176,7 @@ def _run(*command: str, directory: Path | None = None, script: str = "", errors:
         process = subprocess.Popen(
             command,
             cwd=directory,
-            env=environment(),
+            env=environment.inherited(),
             stdin=pipe,
             stdout=pipe,
             stderr=pipe,
@@ -124,14 +188,18 @@ def _run(*command: str, directory: Path | None = None, script: str = "", errors:
         output, complaint = (text.decode(errors="replace") for text in _communicate(process, script))
     if process.returncode == 0:
         return output + complaint * errors
-    complaint = complaint.strip()
+    complaint = f"{complaint.strip()}\n{output.strip()}".strip()  # a site's wrapper may explain itself on either
     if "establish a configuration source" in complaint:
         raise NoCluster(f"{command[0]} finds no slurm.conf")
     if _OUTAGE.search(complaint) or process.returncode < 0:
         raise Outage(complaint or f"{command[0]} was killed")
-    if command[0] == "sbatch" and (_FULL.search(complaint) or _POLICY_ALONE.fullmatch(complaint)):
+    if command[0] == "sbatch" and (_is_full(complaint) or _POLICY_ALONE.fullmatch(complaint)):
         raise QueueFull(complaint)
     raise Refused(f"SLURM refused it; correct [execution.slurm] for its reason:\n{complaint}")
+
+
+def _is_full(complaint: str) -> bool:
+    return bool(_BUSY.search(complaint) or _CAPPED.search(complaint))
 
 
 def _communicate(process: subprocess.Popen[bytes], script: str) -> tuple[bytes, bytes]:
@@ -141,7 +209,7 @@ def _communicate(process: subprocess.Popen[bytes], script: str) -> tuple[bytes, 
             return process.communicate(None if sent else os.fsencode(script), timeout=0.5)
         except subprocess.TimeoutExpired as waiting:
             sent, complaint = True, (waiting.stderr or b"").decode(errors="replace")
-        if _FULL.search(complaint):  # sbatch would go on trying for minutes
+        if _is_full(complaint):  # sbatch would go on trying for minutes
             process.kill()
             raise QueueFull(complaint.strip())
         if time.monotonic() > deadline:

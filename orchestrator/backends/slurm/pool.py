@@ -1,31 +1,32 @@
 """The `slurm-pool` backend: Dask workers that keep their allocations from one iteration to the next.
 
-Each worker takes one run at a time, and only one that its job has the time and the memory for.
+Each worker takes one run at a time, and only one that its job has the time, the memory and the nodes for.
 """
 
 import logging
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from distributed import Future
 
 from ...config.schema import Config
 from ...errors import Paused
-from ...store import durable, jobs
+from ...store import durable, jobs, nodes
 from ...store.attempts import Attempt, Limits, Request, tail
 from ...store.directory import Store
 from ...store.jobs import Submission
 from ..base import Ended
 from ..launch import cores_per_run
 from ..processes import see_through
-from . import commands, queue
+from . import options, queue, setup_lines
 from .cluster import Cluster
 from .commands import Outage, QueueFull, Refused
 from .queue import Queue
+from .room import Room
 from .script import Scripts, worker_limits
-from .states import ENDED, NEVER_STARTS, QUEUED
+from .states import ENDED, LAUNCH_FAILED, QUEUED
 from .watcher import Watcher
 
 log = logging.getLogger("ukiyo")
@@ -39,12 +40,16 @@ class _Worker:
     submitted: float  # on the monotonic clock
     address: str | None = None  # once it has connected
     ends: float = 0.0
+    nodes: tuple[str, ...] = ()  # once the queue has shown them
     attempt: Attempt | None = None
     task: Future | None = None  # type: ignore[type-arg]
 
     def fits(self, request: Request) -> bool:
         has_time = self.ends - time.time() >= (request.seconds or 0) + _MARGIN
         return has_time and (self.limits.megabytes or 0) >= (request.megabytes or 0)
+
+    def is_off(self, avoided: list[str]) -> bool:
+        return not avoided or (bool(self.nodes) and set(self.nodes).isdisjoint(avoided))
 
 
 class Pool:
@@ -54,7 +59,8 @@ class Pool:
         self._workers: dict[str, _Worker] = {}  # by job id
         self._waiting: dict[Attempt, Request] = {}
         self._useless = 0  # worker jobs in a row that ended without taking a run
-        self._not_before = 0.0
+        self._room = Room(store, scripts.cluster)
+        self._bad_nodes: set[str] = set()  # on which a worker did not start
         self._idle_hours, self._counted = jobs.idle_core_hours(store), time.monotonic()
 
     def follow(self, attempts: list[Attempt]) -> None:
@@ -84,7 +90,7 @@ class Pool:
     def _cluster(self) -> Cluster:
         with suppress(Outage, Refused):  # an earlier driver's workers would look for its scheduler in vain
             stale = [job for job in queue.unfinished(self._store) if "-pool-" in job.name and job.state in QUEUED]
-            commands.scancel([job.id for job in stale])
+            queue.scancel(stale)
         cluster = Cluster(self._store, self._config.execution.slurm.interface)
         if self._store.state():
             self._store.set_state(dask_dashboard=cluster.dashboard)
@@ -93,9 +99,18 @@ class Pool:
     def _take_back(self, attempt: Attempt) -> None:
         """An attempt that no worker has: it waits for one, unless it has started."""
         if attempt.claim() is None and (request := attempt.request()):
-            self._waiting[attempt] = request
+            self._waiting[attempt] = self._feasible(request)
         else:
             self._watcher.add(attempt, None)
+
+    def _feasible(self, request: Request) -> Request:
+        """The request, less its wish to avoid nodes if that would leave it none."""
+        if not request.broken and not request.failed_on:
+            return request
+        script = self._scripts.render("true", worker_limits(self._config, request.limits))
+        avoided = queue.avoidable(script, self._store.root, request)
+        broken = [node for node in avoided if node in request.broken]
+        return replace(request, broken=broken, failed_on=[node for node in avoided if node not in broken])
 
     def _survey(self) -> None:
         """Note the workers that have come, finished a run, or gone."""
@@ -103,25 +118,39 @@ class Pool:
         self._count_idle_time()
         for job_id, worker in list(self._workers.items()):
             job = self._queue.jobs.get(job_id)
-            if job and NEVER_STARTS.fullmatch(job.reason):
+            if job and self._queue.never_starts(job):
                 raise Paused(f"SLURM will never start the pool's job {job_id}: {job.reason}. Correct [execution.slurm]")
+            if job and LAUNCH_FAILED.fullmatch(job.reason):
+                self._dismiss([job_id])
+                self._count_useless(job_id, worker, "could not be launched")
+                continue
+            worker.nodes = nodes.expand(job.nodes) if job and job.nodes else worker.nodes
             over = self._queue.seen > worker.submitted and (job is None or job.state in ENDED)
             lost = worker.address is not None and job_id not in connected
-            if worker.attempt and worker.task and (over or lost or worker.task.done()):
-                self._take_back(worker.attempt)
-                if worker.task.status == "error" and worker.attempt in self._waiting:
-                    self._count_useless(job_id, f"could not start a run: {worker.task.exception()!r}")
-                elif worker.attempt not in self._waiting:
-                    self._useless = 0
-                worker.attempt = worker.task = None
+            if worker.task and (over or lost or worker.task.done()):
+                self._release(job_id, worker)
             if over or lost:
                 del self._workers[job_id]
                 if worker.address is None:
-                    self._count_useless(job_id, "ended before its worker connected")
+                    self._count_useless(job_id, worker, "ended before its worker connected")
                 else:
                     log.info(f"the pool lost the worker in job {job_id}")
             elif job_id in connected:
                 worker.address, worker.ends = connected[job_id]
+
+    def _release(self, job_id: str, worker: _Worker) -> None:
+        """The worker has seen its run to the end, or never will."""
+        attempt, task = worker.attempt, worker.task
+        assert attempt and task
+        worker.attempt = worker.task = None
+        if task.status == "finished":  # so the attempt has its records, however late they show here
+            self._watcher.add(attempt, job_id)
+        else:
+            self._take_back(attempt)
+        if attempt not in self._waiting:
+            self._useless = 0
+        elif task.status == "error":
+            self._count_useless(job_id, worker, f"could not start a run: {task.exception()!r}")
 
     def _assign(self) -> None:
         for stopped in [attempt for attempt in self._waiting if attempt.claim()]:
@@ -130,49 +159,78 @@ class Pool:
         for job_id, worker in list(self._workers.items()):
             if not self._waiting or worker.attempt or not worker.address:
                 continue
-            attempt = next((attempt for attempt, request in self._waiting.items() if worker.fits(request)), None)
-            if attempt is None:
+            fitting = {attempt: request for attempt, request in self._waiting.items() if worker.fits(request)}
+            welcome = (attempt for attempt, request in fitting.items() if worker.is_off(request.avoided))
+            if attempt := next(welcome, None):
+                worker.attempt = attempt
+                worker.task = self._cluster.client.submit(
+                    see_through,
+                    attempt,
+                    self._waiting.pop(attempt),
+                    keep_output=True,
+                    workers=[worker.address],
+                    pure=False,
+                )
+            elif self._watcher.has_one_in(job_id):
+                continue  # were its job cancelled now, that would be taken for the cause of its last run's end
+            elif not fitting:
                 log.info(f"job {job_id} has too little time or memory left for a run; replacing it")
                 self._dismiss([job_id])
-                continue
-            del self._waiting[attempt]
-            worker.attempt = attempt
-            worker.task = self._cluster.client.submit(
-                see_through, attempt, keep_output=True, workers=[worker.address], pure=False
-            )
+            elif not worker.nodes:
+                self._queue.hurry()
+            elif not any(worker.is_off(request.broken) for request in fitting.values()):
+                log.info(f"job {job_id} is on a node that may be broken; replacing it")
+                self._dismiss([job_id])
 
     def _recruit(self) -> None:
-        execution = self._config.execution
-        unbusy = sum(worker.attempt is None for worker in self._workers.values())
-        room = (execution.workers or _MOST_BY_DEFAULT) - len(self._workers)
-        for request in list(self._waiting.values())[unbusy : unbusy + room]:
-            if time.monotonic() < self._not_before:
+        """A job for each waiting run that no worker is coming for. A worker that is still idle suits none of them."""
+        free = {job_id: worker for job_id, worker in self._workers.items() if worker.attempt is None}
+        idle = [job_id for job_id, worker in free.items() if worker.address and worker.nodes]
+        unsuited = [job_id for job_id in idle if not self._watcher.has_one_in(job_id)]
+        for request in list(self._waiting.values())[len(free) - len(unsuited) :]:
+            if not self._room.may_try():
                 return
-            limits = worker_limits(self._config, request.limits)
-            script = self._scripts.render(self._cluster.worker_line(limits.seconds or 0), limits)
+            if len(self._workers) >= (self._config.execution.workers or _MOST_BY_DEFAULT):
+                if not unsuited:
+                    return
+                self._dismiss([unsuited.pop()])
             try:
-                job_id = queue.submit(self._store, Submission.intend(self._store, "pool", []), script)
-            except (Outage, QueueFull) as error:  # should the job exist after all, the campaign's end clears it away
+                self._hire(request)
+            except QueueFull as error:
+                self._room.refused(error)
+                if unsuited:  # it holds the place in the queue that is needed
+                    self._dismiss([unsuited.pop()])
+            except Outage as error:  # should the job exist after all, the campaign's end clears it away
                 log.warning(f"SLURM takes no worker job for now; waiting ({error})")
-                self._not_before = time.monotonic() + (30 if self._workers else 5)
-                return
-            self._workers[job_id] = _Worker(limits, time.monotonic())
-            self._queue.hurry()
+                self._room.leave_for(30 if self._workers else 5)
+
+    def _hire(self, request: Request) -> None:
+        limits = worker_limits(self._config, request.limits)
+        script = self._scripts.render(self._cluster.worker_line(limits.seconds or 0), limits)
+        wish = replace(request, broken=request.avoided, failed_on=sorted(self._bad_nodes))
+        exclusion = options.excluding(script, queue.avoidable(script, self._store.root, wish))
+        intent = Submission.intend(self._store, "pool", [], self._scripts.cluster)
+        job_id = queue.submit(self._store, intent, script, *exclusion).job_id(0)
+        self._workers[job_id] = _Worker(limits, time.monotonic())
+        self._room.admitted()
+        self._queue.hurry()
 
     def _dismiss(self, job_ids: list[str]) -> None:
         with suppress(Outage, Refused):
-            commands.scancel(job_ids)
+            queue.cancel(self._store, job_ids)
         for job_id in job_ids:
             del self._workers[job_id]
 
-    def _count_useless(self, job_id: str, what: str) -> None:
+    def _count_useless(self, job_id: str, worker: _Worker, what: str) -> None:
         self._useless += 1
+        self._bad_nodes.update(worker.nodes)
         if self._useless > 2 + len(self._workers):
             path = jobs.log(self._store, job_id)
-            raise Paused(
-                f"the pool does not start: job {job_id} {what}. If compute nodes cannot reach this host, set "
-                f"execution.slurm.interface or use the slurm backend.\nThe end of {path}:\n{tail(path, 15)}"
-            )
+            end = tail(path, 15)
+            cure = "If compute nodes cannot reach this host, set execution.slurm.interface or use the slurm backend"
+            if setup_lines.MARK in end:
+                cure = setup_lines.CURE
+            raise Paused(f"the pool does not start: job {job_id} {what}. {cure}.\nThe end of {path}:\n{end}")
 
     def _count_idle_time(self, save: bool = False) -> None:
         """An allocation costs as much between runs as during one."""

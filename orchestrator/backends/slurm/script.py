@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+from functools import cached_property
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from ...config.schema import Config
 from ...errors import InputError
 from ...store.attempts import Limits, Request
 from ...text import decode
-from ..launch import ranks_per_run, wrapper_command
+from ..launch import memory_shares, ranks_per_run, wrapper_command
+from . import options, setup_lines
 
 _VARIABLES = "directives, setup, run, walltime, memory, nodes, tasks, cores, partition, account and qos"
 
@@ -28,13 +30,22 @@ class Scripts:
         else:
             self._origin = "job.sh.j2"
             self._source = package_files("ukiyo.slurm").joinpath(self._origin).read_text()
+        try:
+            self._setup = setup_lines.guarded(config.execution.slurm.setup)
+        except ValueError as error:
+            raise files.error("execution.slurm.setup", f"is not valid shell; mend it ({error})") from None
+
+    @cached_property
+    def cluster(self) -> str:
+        """Where the runs' jobs go; "" for the cluster at home."""
+        return options.cluster(self.render("true", Limits()))
 
     def array(self, iteration: int, names: list[str], request: Request) -> str:
         """The job starts in the campaign directory, so the script holds no path of the user's."""
         run = [
             f"attempts=({' '.join(names)})",
-            f'cd "iterations/{iteration:03}/${{attempts[$SLURM_ARRAY_TASK_ID]}}" || exit',
-            f"exec {shlex.join(wrapper_command(request))}",
+            f'cd "iterations/{iteration:03}/${{attempts[${{SLURM_ARRAY_TASK_ID:-0}}]}}" || exit',
+            f"UKIYO_SPENT=$SECONDS exec {shlex.join(wrapper_command(request))}",
         ]
         return self.render("\n".join(run), request.limits)
 
@@ -42,18 +53,19 @@ class Scripts:
         """A link of a detached campaign needs one core, and none of the solver's set-up."""
         slurm = self._config.execution.slurm
         directives = slurm.directives if slurm.driver_directives is None else slurm.driver_directives
-        small = slurm.model_copy(update={"nodes": 1, "setup": [], "directives": directives})
-        return self._render(run, Limits(slurm.driver_walltime), small, 1, 1)
+        small = slurm.model_copy(update={"nodes": 1, "directives": directives})
+        return self._render(run, Limits(slurm.driver_walltime), small, [], 1, 1)
 
     def render(self, run: str, limits: Limits) -> str:
         """A job with the resources of one run."""
         execution = self._config.execution
-        return self._render(run, limits, execution.slurm, ranks_per_run(self._config), execution.cores)
+        return self._render(run, limits, execution.slurm, self._setup, ranks_per_run(self._config), execution.cores)
 
-    def _render(self, run: str, limits: Limits, slurm: Slurm, tasks: int, cores: int) -> str:
+    def _render(self, run: str, limits: Limits, slurm: Slurm, setup: list[str], tasks: int, cores: int) -> str:
+        share = None if slurm.memory else slurm.memory_share  # SLURM refuses --mem beside --mem-per-cpu
         values = {
             "walltime": clock(limits.seconds or slurm.walltime),
-            "memory": limits.megabytes and f"{limits.megabytes}M",
+            "memory": f"{limits.megabytes}M" if limits.megabytes and not share else None,
             "nodes": slurm.nodes,
             "tasks": tasks,
             "cores": cores,
@@ -61,13 +73,15 @@ class Scripts:
             "account": slurm.account,
             "qos": slurm.qos,
         }
-        options = ("time", "mem", "nodes", "ntasks", "cpus-per-task", "partition", "account", "qos")
-        directives = [f"--{option}={value}" for option, value in zip(options, values.values(), strict=True) if value]
+        names = ("time", "mem", "nodes", "ntasks", "cpus-per-task", "partition", "account", "qos")
+        directives = [f"--{name}={value}" for name, value in zip(names, values.values(), strict=True) if value]
         directives += [directive.removeprefix("#SBATCH").strip() for directive in slurm.directives]
+        if share and limits.megabytes:
+            directives.append(f"--{share[0]}={limits.megabytes // memory_shares(self._config)}M")
         environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
         try:
             template = environment.from_string(self._source)
-            script = template.render(values, directives=directives, setup=slurm.setup, run=run)
+            script = template.render(values, directives=directives, setup=setup, run=run)
         except jinja2.TemplateError as error:
             line = f", line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else ""
             raise InputError(f"{self._origin}{line}: {error}; a job template can use {_VARIABLES}") from None

@@ -25,10 +25,17 @@ ENDED: dict[str, Cause | None] = {
     "REVOKED": Cause.CANCELLED,
 }
 
+# Exit statuses of ukiyo's job scripts, when the solver was not started.
+SETUP_FAILED, NOT_STARTED = 121, 122
+
 # SLURM accepts such a job, and then keeps it pending for ever.
-NEVER_STARTS = re.compile(
-    r"PartitionTimeLimit|PartitionConfig|InvalidAccount|InvalidQOS|AccountNotAllowed|QOSNotAllowed"
-    r"|BadConstraints|DependencyNeverSatisfied|(QOS|Assoc)Max\w+PerJob(Limit)?|launch failed requeued held"
+NEVER_STARTS = re.compile(r"InvalidAccount|InvalidQOS|DependencyNeverSatisfied")
+# The same, unless the job may go to another partition, which can have other limits and another QOS.
+NEVER_IN_ITS_PARTITION = re.compile(
+    r"Partition(TimeLimit|NodeLimit|MinNodes|MaxNodes|Config)|AccountNotAllowed|QOSNotAllowed|BadConstraints"
+    r"|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)(Limit)?"
 )
+# A node could not start the job, and SLURM holds it until somebody releases it.
+LAUNCH_FAILED = re.compile(r"(user.env.retrieval|launch).failed.requeued.held")
 # Without cgroups, or when only a step is killed, the job's state does not say that memory ran out.
 MEMORY_KILL = re.compile(r"oom[-_]kill|exceeded (job |step )?memory limit|error: .*: Out Of Memory", re.IGNORECASE)

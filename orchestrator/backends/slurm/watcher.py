@@ -1,33 +1,39 @@
 """Decides when an attempt that SLURM has is over. Its own record comes first; the queue explains the rest."""
 
-import logging
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ...errors import Paused
-from ...store import jobs
-from ...store.attempts import Attempt, Cause, tail
+from ...store import fresh
+from ...store.attempts import Attempt, Cause, Claim
 from ...store.directory import Store
 from ...store.lease import STALE
-from ..base import Ended
-from . import commands
-from .commands import Job, Outage, Refused
-from .queue import Queue, unfinished
-from .states import ACTIVE, ENDED, MEMORY_KILL, NEVER_STARTS, QUEUED
+from ..base import LATE, Ended
+from . import commands, queue
+from .commands import Account, Job, Outage, Refused
+from .endings import Ending
+from .queue import Queue
+from .states import ACTIVE, ENDED, LAUNCH_FAILED, QUEUED
 
-log = logging.getLogger("ukiyo")
 UNKNOWN_STATE_DEADLINE = 600.0
+_PROMPT = 3.0  # seconds after its job's end within which a record is on time
+_ABNORMAL = ("", "signal")  # reasons in an outcome that leave the cause for SLURM to tell
 
 
 @dataclass
 class _Watch:
     job_id: str | None
+    claim: Claim | None = None
+    account: Account | None = None
     noticed: dict[str, float] = field(default_factory=dict)
 
     def since(self, event: str) -> float:
         """When this was first seen, on the monotonic clock."""
         return self.noticed.setdefault(event, time.monotonic())
+
+    def seconds_since(self, event: str) -> float:
+        return time.monotonic() - self.since(event)
 
 
 class Watcher:
@@ -43,11 +49,15 @@ class Watcher:
     def add(self, attempt: Attempt, job_id: str | None) -> None:
         self._watches[attempt] = _Watch(job_id)
 
+    def has_one_in(self, job_id: str) -> bool:
+        return any(watch.job_id == job_id for watch in self._watches.values())
+
     def live_jobs(self, every: bool) -> set[str] | None:
         """The jobs that are queued or running; None if that is not known yet, or with `every`, if some are not."""
         live = set()
         for watch in self._watches.values():
             if not watch.noticed or self._queue.seen < min(watch.noticed.values()):
+                self._queue.hurry()
                 return None
             job = self._queue.jobs.get(watch.job_id or "")
             if job and job.state not in ENDED and watch.noticed.keys().isdisjoint(("ended", "requeued")):
@@ -63,67 +73,80 @@ class Watcher:
             attempt.stop()
 
     def ended(self) -> list[Ended]:
+        self._ask_accounting()
         ends = [end for attempt, watch in self._watches.items() if (end := self._examine(attempt, watch))]
         watches = [self._watches.pop(end.attempt) for end in ends]
         # A job that was stopped by hand, requeued or given up on may still be in the queue.
         self._cancel([w.job_id for w in watches if w.job_id and "abandoned" in w.noticed])
         return ends
 
+    def _ask_accounting(self) -> None:
+        """Once for each job that is over without a success, and for all such jobs in one call."""
+        due = [watch for watch in self._watches.values() if "gone" in watch.noticed and "asked" not in watch.noticed]
+        job_ids = [watch.job_id for watch in due if watch.job_id]
+        accounts = commands.sacct(job_ids, queue.clusters(self._store)) if job_ids else {}
+        for watch in due:
+            watch.since("asked")
+            account = accounts.get(watch.job_id or "")
+            # In a shared job, a step that ran out of memory may be an earlier run's.
+            watch.account = Account(account.state) if account and self._shared_jobs else account
+
     def _examine(self, attempt: Attempt, watch: _Watch) -> Ended | None:
-        outcome, claim = attempt.outcome(), attempt.claim()
-        if outcome and (outcome.clean or outcome.reason not in ("", "signal")):
+        outcome = attempt.outcome()
+        claim = watch.claim = watch.claim if watch.claim and watch.claim.pid else attempt.claim()
+        if outcome and (outcome.clean or outcome.reason not in _ABNORMAL):
             if claim and not claim.pid:
                 watch.since("abandoned")
-            return Ended(attempt)
+            return Ended(attempt, late="gone" in watch.noticed and watch.seconds_since("gone") > _PROMPT)
         watch.job_id = (claim and claim.job) or watch.job_id
         # Only a view of the queue that is newer than the records can be set against them.
         event = "ended" if outcome else "started" if claim else "submitted"
-        if event == "ended" and event not in watch.noticed:
+        if event == "ended" and self._queue.seen < watch.since(event):
             self._queue.hurry()
         if self._queue.seen < watch.since(event):
             return None
         job = self._queue.jobs.get(watch.job_id or "")
         if "requeued" in watch.noticed or (job and job.state in QUEUED and claim):
-            watch.since("requeued")
-            watch.since("abandoned")
-            requeued = Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {watch.job_id}")
-            return None if self._may_yet_report(attempt, watch) else requeued
+            return self._when_requeued(attempt, watch)
         if job is None or job.state in ENDED:
-            return None if self._may_yet_report(attempt, watch) else self._explain_end(attempt, watch, job)
-        if job.state in QUEUED and NEVER_STARTS.fullmatch(job.reason):
-            self._give_up_on_pending(job)
+            return self._when_over(attempt, watch, job)
+        if job.state in QUEUED:
+            return self._when_pending(attempt, watch, job)
         if self._shared_jobs and job.state == "RUNNING":
-            silent = time.time() - attempt.last_sign_of_life() > STALE
-            return Ended(attempt, _out_of_memory(tail(attempt.log, 5))) if outcome or silent else None
-        if job.state not in QUEUED | ACTIVE:
-            overdue = time.monotonic() - watch.since(job.state) > UNKNOWN_STATE_DEADLINE
-            if overdue and time.time() - attempt.last_sign_of_life() > STALE:
-                watch.since("abandoned")
-                return Ended(attempt, Cause.LOST, f"job {job.id} stayed in the unknown state {job.state}")
+            if outcome:
+                return Ended(attempt, Ending(self._store, attempt, job.id, job).interruption(), f"in job {job.id}")
+            return Ended(attempt) if watch.seconds_since("RUNNING") > LATE and _is_silent(attempt, LATE) else None
+        watch.noticed.pop("RUNNING", None)  # a suspended run is silent, and rightly
+        if job.state not in ACTIVE and watch.seconds_since(job.state) > UNKNOWN_STATE_DEADLINE and _is_silent(attempt):
+            watch.since("abandoned")
+            return Ended(attempt, Cause.LOST, f"job {job.id} stayed in the unknown state {job.state}")
         return None
 
-    def _may_yet_report(self, attempt: Attempt, watch: _Watch) -> bool:
-        """Whatever SLURM says of the job, the run may have finished, or be about to.
+    def _when_pending(self, attempt: Attempt, watch: _Watch, job: Job) -> Ended | None:
+        if LAUNCH_FAILED.fullmatch(job.reason):
+            watch.since("abandoned")
+            return Ended(attempt, Cause.NODE_FAILURE, f"its node could not launch job {job.id}")
+        if self._queue.never_starts(job):
+            self._give_up_on_pending(job)
+        return None
 
-        A network file system may show its record late, and a node that SLURM has given up may still be at work.
-        """
-        if not attempt.claim() or attempt.outcome():
-            return False
-        quiet = min(time.monotonic() - watch.since("gone"), time.time() - attempt.last_sign_of_life())
-        return quiet < self._output_wait
+    def _when_requeued(self, attempt: Attempt, watch: _Watch) -> Ended | None:
+        watch.since("requeued")
+        watch.since("abandoned")
+        may_finish = not attempt.outcome() and not attempt.has("ending")
+        if may_finish and not _has_waited(attempt, watch, "requeued", self._output_wait):
+            return None
+        return Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {watch.job_id}")
 
-    def _explain_end(self, attempt: Attempt, watch: _Watch, job: Job | None) -> Ended:
-        job_id = watch.job_id or ""
-        state = job.state if job else commands.sacct([job_id]).get(job_id) if job_id else None
-        job_log = tail(jobs.log(self._store, job_id), 30)
-        detail = f"job {job_id} ended as {state}" if state else f"SLURM no longer knows job {job_id}"
-        if cause := _out_of_memory(job_log + tail(attempt.log, 5)):
-            return Ended(attempt, cause, detail)
-        if not attempt.claim():
-            detail += " before the run began" + (f"; its log ends:\n{job_log[-1000:]}" if job_log else "")
-        elif state is None and "DUE TO TIME LIMIT" in job_log:
-            state = "TIMEOUT"
-        return Ended(attempt, ENDED.get(state or ""), detail)
+    def _when_over(self, attempt: Attempt, watch: _Watch, job: Job | None) -> Ended | None:
+        if "asked" not in watch.noticed:
+            watch.since("gone")
+            fresh.refresh(attempt.record(""))
+            return None
+        ending = Ending(self._store, attempt, watch.job_id or "", job, watch.account)
+        if not _has_waited(attempt, watch, "gone", ending.patience(self._output_wait)):
+            return None
+        return ending.explain()
 
     def _give_up_on_pending(self, job: Job) -> None:
         stuck = {attempt: watch.job_id for attempt, watch in self._watches.items() if not attempt.claim()}
@@ -135,9 +158,16 @@ class Watcher:
 
     def _cancel(self, job_ids: list[str]) -> None:
         with suppress(Outage, Refused):  # such a job finds its attempt claimed, and ends at once
-            if job_ids:  # a copy of a campaign knows the ids of its original's jobs, but must leave them alone
-                commands.scancel([job.id for job in unfinished(self._store) if job.id in job_ids])
+            queue.cancel(self._store, job_ids)
 
 
-def _out_of_memory(log_tail: str) -> Cause | None:
-    return Cause.OUT_OF_MEMORY if MEMORY_KILL.search(log_tail) else None
+def _has_waited(attempt: Attempt, watch: _Watch, event: str, patience: float) -> bool:
+    """Whatever SLURM says of the job, the run may have finished, or be about to.
+
+    A network file system may show its record late, and a node that SLURM has given up may still be at work.
+    """
+    return not patience or (watch.seconds_since(event) >= patience and _is_silent(attempt, patience))
+
+
+def _is_silent(attempt: Attempt, seconds: float = STALE) -> bool:
+    return abs(time.time() - attempt.last_sign_of_life()) >= seconds

@@ -11,24 +11,24 @@ from typing import Any
 from ...store import durable, jobs, lease
 from ...store.attempts import PREPARATION, Attempt
 from ...store.directory import Store
-from ..runs import Run, describe_attempt
-from ..status import standing_of, time_left
+from ...store.jobs import NextLink
+from ..runs import Run, describe_attempt, is_wasted
+from ..status import LinkWatch, standing_of, time_left
 
-_ASK_SLURM_EVERY = 30.0  # seconds
 _SHOWN = ("member", "attempt", "state", "cause", "staged", "started", "ended")
 
 
 class Feed:
-    def __init__(self, store: Store, is_broken: Callable[[Store], bool]) -> None:
-        self._store, self._is_broken, self._lock = store, is_broken, threading.Lock()
-        self._asked, self._broken_link = -_ASK_SLURM_EVERY, None
+    def __init__(self, store: Store, next_link: Callable[[Store], NextLink]) -> None:
+        self._store, self._lock = store, threading.Lock()
+        self.link = LinkWatch(store, next_link)
         self._forget()
 
     def refresh(self, have: int, edition: str) -> dict[str, Any]:
         """For a page that has `have` finished iterations. The edition changes if those no longer hold."""
-        store, broken = self._store, self.chain_broken()
+        store, link = self._store, self.link()
         driver, state = lease.holder(store.root), store.state()
-        standing = standing_of(state, driver or lease.holder(store.root), broken)
+        standing = standing_of(state, driver or lease.holder(store.root), link)
         with self._lock:
             self._catch_up()
             history, last = self._history, store.last_iteration()
@@ -51,13 +51,6 @@ class Feed:
                 "iterations": iterations[min(have, len(history)) if edition == self._edition else 0 :],
                 "posterior": self._posterior() if (have, edition) != (len(history), self._edition) else None,
             }
-
-    def chain_broken(self) -> bool:
-        link = self._store.state().get("link")
-        if link and time.monotonic() - self._asked >= _ASK_SLURM_EVERY:
-            self._asked = time.monotonic()
-            self._broken_link = link if self._is_broken(self._store) else None
-        return bool(link) and link == self._broken_link
 
     def _forget(self) -> None:
         self._edition = os.urandom(4).hex()
@@ -100,13 +93,13 @@ def stamp(store: Store, iteration: int) -> int | None:
 def _may_have_changed(run: Run, directory: str) -> bool:
     if run["state"] == "pending" and run["staged"]:
         return any(os.access(f"{directory}/.ukiyo/{name}", os.F_OK) for name in ("started", "verdict.json"))
-    return run["state"] in ("pending", "running")
+    return bool(run["state"] != "done")  # a failure may yet prove to be a success whose files were late
 
 
 def _brief(iteration: int, runs: list[Run]) -> dict[str, Any]:
     return {
         "number": iteration,
         "spent": sum(run["core_hours"] for run in runs),
-        "wasted": sum(run["core_hours"] for run in runs if run["cause"]),
+        "wasted": sum(run["core_hours"] for run in runs if is_wasted(run)),
         "runs": [{key: run[key] for key in _SHOWN} for run in runs],
     }

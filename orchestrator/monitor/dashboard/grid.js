@@ -14,7 +14,9 @@ function drawGrid(iterations, changed) {
   while (body.rows.length < iterations.length) body.prepend(row("th", [body.rows.length + 1]));
   for (const { number, runs } of changed) {
     const line = body.rows[iterations.length - number];
-    for (const run of new Map(runs.map((run) => [run.member, run])).values()) {
+    // A member's last attempt speaks for it, unless an earlier one's success showed late.
+    const byWeight = [...runs, ...runs.filter((run) => run.state === "done")];
+    for (const run of new Map(byWeight.map((run) => [run.member, run])).values()) {
       while (line.cells.length < run.member + 2) line.insertCell();
       drawCell(line.cells[run.member + 1], number, run);
     }

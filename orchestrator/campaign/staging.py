@@ -1,0 +1,56 @@
+"""Make an attempt's directory. Its request is written last: a directory without one is half made."""
+
+import time
+from collections.abc import Collection
+from dataclasses import replace
+
+from ..backends.launch import cores_per_run, write_command
+from ..config.schema import Config
+from ..decks.stage import link_prepared, stage
+from ..store import nodes
+from ..store.attempts import Attempt, Limits, Request, since_forgiven
+from . import restarts, retries
+from .setup import Setup
+
+
+def stage_attempt(
+    attempt: Attempt, earlier: list[Attempt], values: dict[str, float], setup: Setup, broken: Collection[str]
+) -> None:
+    config, restart = setup.config, setup.config.execution.restart
+    decks = setup.decks.render(values)
+    attempt.directory.mkdir()
+    attempt.record("").mkdir()
+    stage(attempt.directory, config.model, setup.files, decks)
+    link_prepared(attempt.directory, setup.prepared)
+
+    source = restarts.source(earlier) if restart else None
+    restarted = bool(restart and source and restarts.carry(source, attempt, restart))
+    begun = [before for before in earlier if (claim := before.claim()) and claim.pid]
+    write_command(attempt, config, begun[-1] if begun else None, restarted)
+
+    request = request_for(values, retries.limits_after(earlier, config), config)
+    attempt.save(replace(request, broken=sorted(broken), failed_on=sorted(_failed_on(earlier) - set(broken))))
+
+
+def request_for(values: dict[str, float], limits: Limits, config: Config) -> Request:
+    execution, restart = config.execution, config.execution.restart
+    return Request(
+        values,
+        execution.backend,
+        cores_per_run(config),
+        staged=time.time(),
+        seconds=limits.seconds,
+        megabytes=limits.megabytes,
+        stall=execution.stall,
+        signal=restart.signal if restart else None,
+        grace=restart.grace_within(execution.time_limit) if restart else None,
+    )
+
+
+def _failed_on(attempts: list[Attempt]) -> set[str]:
+    names: set[str] = set()
+    for attempt in since_forgiven(attempts):
+        verdict, claim = attempt.verdict(), attempt.claim()
+        if verdict and verdict.cause in nodes.SUSPECT and not verdict.saved:
+            names.update(nodes.expand((claim and claim.nodes) or verdict.nodes))
+    return names
