@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from pathlib import Path
 
 import click
@@ -32,16 +33,30 @@ def new(example: str, directory: Path) -> None:
 @click.command()
 @options.file
 @options.backend
-def check(file: Path, backend: str | None) -> None:
+@click.option("--submit", is_flag=True, help="Then try the cluster with one small job, which does not run the solver.")
+def check(file: Path, backend: str | None, submit: bool) -> None:
     """Find every mistake that can be found without running the solver."""
-    from ..campaign import checks
+    from ..campaign import checks, probe
     from ..campaign.preview import preview
     from ..campaign.setup import Setup
 
     setup = Setup(file, backend)
+    if submit:
+        probe.require_slurm(setup)
     for warning in checks.check(setup):
         print(f"warning: {warning}")
-    print(preview(setup))
+    if not submit:
+        print(preview(setup))
+        return
+    description, _, all_is_well = preview(setup).rpartition("\n")  # its last line must wait for the job
+    print(description, end="\n\n", flush=True)
+    with log_lines():
+        found = probe.probe(setup)
+    print("", *found, "", sep="\n")
+    if failures := probe.failures(found):
+        print(f"{setup.files.campaign_file}: {failures} of these checks failed.")
+        sys.exit(InputError.exit_status)
+    print(all_is_well)
 
 
 @click.command()
