@@ -8,13 +8,15 @@ from contextlib import suppress
 from random import Random
 
 import psutil
-from ledger import Blow
-from trial import Trial
+import site_faults
+from audit import Blow
+from lanes import LANES, ON_SLURM
+from trial import DELIVERY, Trial
 
 from ukiyo.slurm import processes, sandbox
 
 Fault = Callable[[Trial, Random], bool]
-_DELIVERY = 3.0  # seconds that SLURM may take to signal a job's processes
+LATE_FILES = "late files"
 
 
 def kill_driver(trial: Trial, rng: Random) -> bool:
@@ -139,23 +141,26 @@ def _kill(process: psutil.Process | None) -> bool:
 
 
 def _strike(trial: Trial, target: str, *command: str) -> bool:
-    began = time.time()
+    began, dead = time.time(), trial.dead()
     accepted = trial.call(*command).returncode == 0
-    trial.blows.append(Blow(target, began, time.time() + _DELIVERY))
+    trial.blows.append(Blow(target, began, time.time() + DELIVERY, dead))
     return accepted
 
 
-LANES = ("local", "slurm", "slurm-pool", "detached")
-_ON_SLURM = LANES[1:]
 FAULTS: dict[str, tuple[Fault, tuple[str, ...]]] = {
     "driver killed": (kill_driver, LANES),
     "pool worker killed": (kill_worker, ("slurm-pool",)),
     "solver killed": (kill_solver, LANES),
-    "job cancelled": (cancel_job, _ON_SLURM),
-    "job requeued": (requeue_job, _ON_SLURM),
-    "node down": (fail_node, _ON_SLURM),
-    "controller restarted": (restart_controller, _ON_SLURM),
+    "job cancelled": (cancel_job, ON_SLURM),
+    "job requeued": (requeue_job, ON_SLURM),
+    "node down": (fail_node, ON_SLURM),
+    "controller restarted": (restart_controller, ON_SLURM),
     "disk full": (fill_disk, LANES),
     "checkpoint truncated": (truncate_checkpoint, LANES),
     "two drivers at once": (start_second_driver, LANES),
+    LATE_FILES: (site_faults.delay_files, ON_SLURM),
+    "broken node": (site_faults.break_node, ON_SLURM),
+    "outage": (site_faults.start_outage, LANES),
+    "preemption": (site_faults.preempt, ON_SLURM),
+    "suspension": (site_faults.suspend, ON_SLURM),
 }

@@ -1,159 +1,173 @@
 """No finished run is ever lost or repeated: real campaigns on every backend, under a hail of real faults.
 
 The seed fixes the random choices. Where each fault lands depends on the machine's timing too.
-`ledger.py` says what "finished" means.
+`audit.py` says what "finished" means.
 """
 
 import argparse
+import math
+import os
 import shutil
 import signal
-import subprocess
+import sys
 import tempfile
 import threading
 import time
-from collections import Counter
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
 from itertools import count
 from pathlib import Path
 from random import Random
 from typing import Any
 
-from fault_kinds import FAULTS, LANES
-from measure import finish, report
-from trial import Lane, Trial
+from fault_kinds import FAULTS, LATE_FILES
+from lanes import DISK_MEGABYTES, LANES, Lane, open_lane, why_no_cache
+from measure import finish
+from tally import Tally, show_progress, show_results
+from trial import CommandFailed, Trial
 
-from ukiyo.slurm import sandbox
-
-ITERATIONS = 3
-SECONDS_A_RUN = 0.8
+ITERATIONS = 3  # so that there are checkpoints to damage, and iterations that follow a damaged one
+SECONDS_A_RUN = 1.6  # long enough for several faults, since it is each iteration's start that costs CPU time
 SECONDS_BETWEEN_FAULTS = 0.4  # on average, once the last is over and there is a target
-HUNG = 180.0  # seconds in which no solver starts
-CHECKS = {
-    "lost": "finished runs lost",
-    "repeated": "finished runs repeated",
-    "unfinished": "unfinished runs taken for finished",
-    "needless": "runs cut short that no fault had hit",
-    "left": "jobs and processes left over",
-    "posterior": "posteriors that differ in any bit from the undisturbed one",
-    "traceback": "tracebacks",
-    "hung": "campaigns that hung",
-}
+KINDS_A_TURN = 2  # if the first finds no target, another is tried at once
+HUNG = 180.0  # seconds in which no solver starts; ukiyo's wait before a third retry is shorter
+PROGRESS_EVERY = 60.0  # seconds; a full run then prints about a screenful
+COPIES = 2  # a lane waits for about half of its time, so two of each keep two cores busy
 _stopping = threading.Event()
 
 
-@dataclass
-class Tally:
-    landed: Counter[str] = field(default_factory=Counter)
-    totals: Counter[str] = field(default_factory=Counter)
-    findings: list[tuple[str, str]] = field(default_factory=list)
-
-
-@contextmanager
-def open_lane(name: str, folder: Path, mount: bool, keep: bool) -> Iterator[Lane]:
-    (disk := folder / "disk").mkdir(parents=True)
-    with ExitStack() as stack:
-        command = ["mount", "-t", "tmpfs", "-o", "size=16m,mode=700", "ukiyo-faults", str(disk)]
-        if mounted := mount and subprocess.run(command, capture_output=True).returncode == 0:
-            stack.callback(subprocess.run, ["umount", "--lazy", str(disk)], check=True)
-            if keep:
-                stack.callback(shutil.copytree, disk, folder / "campaigns", symlinks=True)
-        lane = Lane(name, folder, mounted)
-        if name != "local":
-            sandbox.start(lane.sandbox)
-            stack.callback(sandbox.stop, lane.sandbox)
-        yield lane
-
-
 def undisturbed(folder: Path) -> dict[str, Any]:
-    with closing(Trial(Lane("local", folder, mounted=False), 0, ITERATIONS, seconds=0)) as trial:
+    with closing(Trial(Lane("local", folder), 0, ITERATIONS, seconds=0)) as trial:
         trial.reap(trial.spawn())
         return trial.ask("result")
 
 
-def harass(trial: Trial, due: Counter[str], rng: Random) -> bool:
-    """Strike until the campaign has finished, taking what lands from `due`. False if it hangs instead."""
+def strike(trial: Trial, tally: Tally, rng: Random) -> None:
+    """Land at most one fault. The more of a kind are due, the likelier it is tried."""
+    due = tally.due()
+    if not due:
+        return
+    for kind in rng.choices(list(due), list(due.values()), k=KINDS_A_TURN):
+        began = time.time()
+        fault, _ = FAULTS[kind]
+        if fault(trial, rng):
+            tally.add_fault(kind)
+            with (trial.folder / "faults.log").open("a") as log:
+                print(f"{began:.3f} {time.time():.3f} {kind}", file=log)
+            return
+
+
+def harass(trial: Trial, tally: Tally, rng: Random) -> bool:
+    """Strike until the campaign has finished. False if it hangs instead."""
     starts, progressed = 0, time.monotonic()
     while trial.tend() and not _stopping.wait(rng.expovariate(1 / SECONDS_BETWEEN_FAULTS)):
         if (now := len(trial.entries())) > starts:
             starts, progressed = now, time.monotonic()
         elif time.monotonic() > progressed + HUNG:
             return False
-        for kind in rng.choices(list(due), list(due.values()), k=2) if due.total() else []:
-            if FAULTS[kind][0](trial, rng):
-                due[kind] -= 1
-                with (trial.folder / "faults.log").open("a") as log:
-                    print(f"{time.time():.3f} {kind}", file=log)
-                break
-    return not _stopping.is_set()
+        strike(trial, tally, rng)
+    return True
 
 
-def run_lane(lane: Lane, each: int, seed: int, expected: dict[str, Any]) -> Tally:
-    """One campaign after another, until every kind of fault has landed `each` times."""
-    rng, tally, began = Random(f"{seed} {lane.name}"), Tally(), time.monotonic()
-    wanted = Counter({kind: each for kind, (_, lanes) in FAULTS.items() if lane.name in lanes})
-    due = wanted.copy()
+def try_campaign(trial: Trial, tally: Tally, rng: Random, expected: dict[str, Any]) -> list[tuple[str, str]]:
+    """The findings, each with its kind."""
+    try:
+        if not harass(trial, tally, rng):
+            return [("hung", "no solver starts")]
+        return [] if _stopping.is_set() else trial.inspect(expected)
+    except CommandFailed as error:
+        return [("command", str(error))]
+
+
+def run_lane(lane: Lane, tally: Tally, seed: int, expected: dict[str, Any]) -> None:
+    """One campaign after another, until no fault is due, or until a campaign does not reach its end."""
+    rng = Random(f"{seed} {lane.folder.name}")
     for number in count(1):
         with closing(Trial(lane, number, ITERATIONS, SECONDS_A_RUN)) as trial:
-            ended = harass(trial, due, rng)
-            findings = trial.inspect(expected) if ended else [("hung", "no solver starts")]
-        tally.findings += [(kind, f"{lane.name}, campaign {number}: {text}") for kind, text in findings]
+            findings = try_campaign(trial, tally, rng, expected)
+        for kind, text in findings:
+            tally.add_finding(kind, f"{lane.folder.name}, campaign {number}: {text}")
         entries = trial.entries()
-        finished = sum(entry.end == "finish" for entry in entries)
-        tally.totals.update({"campaigns": 1, "solvers started": len(entries), "solvers finished": finished})
-        if not ended or not due.total():
-            break
-    tally.landed, tally.totals["seconds"] = wanted - due, round(time.monotonic() - began)
-    return tally
+        tally.add_campaign(len(entries), sum(entry.end == "finish" for entry in entries), trial.variants)
+        unended = any(kind in ("hung", "command") for kind, _ in findings)
+        if unended or _stopping.is_set() or not tally.due():
+            return
 
 
-def show(tallies: dict[str, Tally], faults: int) -> None:
-    def row(label: str, cells: list[object]) -> None:
-        print(f"{label:22}" + "".join(f"{cell or '-':>12}" for cell in cells))
-
-    row("", [*tallies, "all"])
-    columns = [tally.landed + Counter(faults=tally.landed.total()) + tally.totals for tally in tallies.values()]
-    for label in (*FAULTS, "faults", "campaigns", "solvers started", "solvers finished", "seconds"):
-        counts = [column[label] for column in columns]
-        row(label, [*counts, max(counts) if label == "seconds" else sum(counts)])
-    findings = [finding for tally in tallies.values() for finding in tally.findings]
-    kinds = Counter(kind for kind, _ in findings)
-    print(f"\nkilled between the last ledger line and the record of the exit, and so run again: {kinds['race']}")
-    for kind, text in findings:
-        print(f"  {kind}: {text}")
-    report("faults that landed", sum(column["faults"] for column in columns), at_least=faults)
-    for kind, what in CHECKS.items():
-        report(what, kinds[kind], at_most=0)
+def await_lanes(futures: list[Future[None]], tallies: dict[str, Tally]) -> None:
+    began = time.monotonic()
+    while True:
+        done, running = wait(futures, PROGRESS_EVERY, FIRST_EXCEPTION)
+        for future in done:
+            future.result()
+        if not running:
+            return
+        show_progress(tallies, time.monotonic() - began)
 
 
-def main() -> None:
+def possible_kinds(options: argparse.Namespace, scratch: Path) -> list[str]:
+    """Those that were asked for, and that can land in one of the lanes on this machine."""
+    kinds = [kind for kind, (_, lanes) in FAULTS.items() if kind in options.kinds and set(lanes) & set(options.lanes)]
+    if LATE_FILES in kinds and (reason := why_no_cache(scratch)):
+        if os.environ.get("CI"):
+            sys.exit(f"CI is set, so late files may not be left out: {reason}")
+        print(f"Late files are left out: {reason}")
+        kinds.remove(LATE_FILES)
+    if not kinds:
+        sys.exit("None of these kinds of fault can land in these lanes: choose other --kinds or --lanes")
+    return kinds
+
+
+def plan(kinds: list[str], lanes: list[str], faults: int) -> dict[str, Tally]:
+    """A tally for each lane that has work, with as many faults due of each kind in each lane."""
+    by_lane = {name: [kind for kind in kinds if name in FAULTS[kind][1]] for name in lanes}
+    each = math.ceil(faults / sum(map(len, by_lane.values())))
+    return {name: Tally(own, each) for name, own in by_lane.items() if own}
+
+
+def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=200, help="at least so many, as many of each kind in each lane")
+    parser.add_argument("--faults", type=int, default=1000, help="at least so many, as many of each kind in each lane")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--lanes", nargs="+", choices=LANES, default=LANES)
+    parser.add_argument(
+        "--kinds", nargs="+", choices=FAULTS, default=FAULTS, metavar="KIND", help=", ".join(map(repr, FAULTS))
+    )
+    parser.add_argument("--copies", type=int, default=COPIES, help="of each lane, side by side, each with its SLURM")
     parser.add_argument("--no-mount", action="store_true", help="imitate a full disk with a file-size limit")
     parser.add_argument("--keep", action="store_true", help="keep the campaigns, ledgers and logs")
     options = parser.parse_args()
-    each = -(-options.faults // sum(name in lanes for _, lanes in FAULTS.values() for name in set(options.lanes)))
+    if options.faults < 1 or options.copies < 1:
+        parser.error("--faults and --copies must be at least 1")
+    return options
+
+
+def main() -> None:
+    options = parse_options()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
         scratch = Path(tempfile.mkdtemp(prefix="faults-")).resolve()
-        stack.callback(*((print, f"kept in {scratch}") if options.keep else (shutil.rmtree, scratch)))
-        lanes = [
-            stack.enter_context(open_lane(name, scratch / name, not options.no_mount, options.keep))
-            for name in dict.fromkeys(options.lanes)
-        ]
+        if options.keep:
+            print(f"Everything is kept in {scratch}", flush=True)
+        else:
+            stack.callback(shutil.rmtree, scratch)
+        kinds = possible_kinds(options, scratch)
+        expected = undisturbed(scratch / "undisturbed")
+        tallies = plan(kinds, options.lanes, options.faults)
+        lanes = []
+        for name in tallies:
+            for copy in range(1, options.copies + 1):
+                lane = open_lane(name, scratch / f"{name}-{copy}", not options.no_mount, LATE_FILES in kinds)
+                lanes.append(stack.enter_context(lane))
         if all(lane.mounted for lane in lanes):
-            print("A full disk is a real one: each lane's campaigns are on a 16 MB tmpfs.\n", flush=True)
+            print(f"A full disk is a real one: each lane's campaigns are on a {DISK_MEGABYTES} MB tmpfs.\n", flush=True)
         else:
             print("No tmpfs was mounted, so a file-size limit on the driver stands in for a full disk.\n", flush=True)
-        expected = undisturbed(scratch / "undisturbed")
         threads = stack.enter_context(ThreadPoolExecutor(len(lanes)))
         stack.callback(_stopping.set)
-        futures = {lane.name: threads.submit(run_lane, lane, each, options.seed, expected) for lane in lanes}
-        show({name: future.result() for name, future in futures.items()}, options.faults)
+        futures = [threads.submit(run_lane, lane, tallies[lane.name], options.seed, expected) for lane in lanes]
+        await_lanes(futures, tallies)
+        show_results(tallies, kinds, options.faults)
     finish()
 
 

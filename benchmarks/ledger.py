@@ -1,17 +1,29 @@
-"""A solver that keeps its own ledger, outside the campaign, and the audit of that ledger.
+"""A solver that keeps its own ledger, and that obeys flags: files that the faults raise.
 
-A run has *finished* once its solver has written its last ledger line. The solver has then still to exit, and a
-fault can kill it in between. Nobody can tell that from a solver killed half-way, so the run is rightly repeated.
-The audit calls this a race only if the benchmark aimed a lethal fault at that very attempt just then, and the
-attempt did not record a clean exit. Any other repeat breaks the promise.
+Both are beside the campaign file, and so outside the campaign's directory, its full disk and its file cache.
 """
 
 import shlex
-from collections import defaultdict
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 
-CAMPAIGN = """\
+RUNS_AN_ITERATION = 5  # two for each parameter, and one for the mean
+# The ends that a solver notes when it has to give up: on a full disk, on a broken node, and in an outage.
+FAILURES = ("full", "broken", "outage")
+# The solver sleeps before and after each of the two places where it may linger.
+_SLEEPS = 4
+
+
+class Flag(StrEnum):
+    # These two hold "UNTIL NODE STATUS MESSAGE": a solver that starts on the node before that time fails so.
+    OUTAGE = "outage"
+    BROKEN = "broken"
+    LINGER = "linger"  # solvers wait, and meanwhile write the flag's text, if it has any, to their logs
+    STEP = "step"  # solvers start as steps of their jobs
+
+
+_CAMPAIGN = """\
 [parameters.a]
 mean = 0.5
 std = 0.5
@@ -39,33 +51,61 @@ tolerance = 0
 {execution}
 """
 # Its output is complete well before it ends, so a killed run's files look as good as a finished one's.
-SOLVER = """\
-a={{ a }} b={{ b }} ledger=LEDGER
+_SOLVER = """\
+a={{ a }} b={{ b }} folder=FOLDER
 job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
 job=${job:-$SLURM_JOB_ID}
+node=${SLURMD_NODENAME:--}
+
 note() {
-    echo "$1 $UKIYO_ITERATION.$UKIYO_MEMBER $UKIYO_ATTEMPT ${EPOCHREALTIME/,/.} $$ ${job:--} ${SLURMD_NODENAME:--}" \\
-        >>"$ledger"
+    echo "$1 $UKIYO_ITERATION.$UKIYO_MEMBER $UKIYO_ATTEMPT ${EPOCHREALTIME/,/.} $$ ${job:--} $node" >>"$folder/ledger"
 }
+
+fail_if_flagged() {
+    local until where status message
+    read -r until where status message 2>/dev/null <"$folder/$1" || return 0
+    ((EPOCHSECONDS < until)) || return 0
+    [[ $node == $where ]] || return 0
+    # ukiyo waits a minute after a run's second failure. So the trouble ends, for all, just before it would cause one.
+    if grep -qsE 'solver_error|outage' "${PWD%-*}"-*/.ukiyo/verdict.json; then
+        rm -f "$folder/$1"
+        return 0
+    fi
+    note "$1"
+    echo "$message"
+    exit "$status"
+}
+
+work() {
+    sleep SLEEP
+    while cat "$folder/linger" 2>/dev/null; do
+        sleep 0.2
+    done
+    sleep SLEEP
+}
+
+if [[ -e $folder/step && -z $SLURM_STEP_ID ]]; then
+    exec srun bash solver.sh
+fi
 set -e  # SLURM may signal a sleep before it signals this script
 note start
-sleep HALF
+fail_if_flagged outage
+fail_if_flagged broken
+work
 awk -v a=$a -v b=$b 'BEGIN { printf "%.17g\\n%.17g\\n%.17g\\n", a + b, a - b, a * b }' >out ||
     { (($? > 128)) || note full; exit 1; }
-sleep HALF
+work
 note finish
 """
-RUNS_AN_ITERATION = 5
-_RACE = 0.5  # seconds after its last line in which a solver, on a busy machine, may still be exiting
 
 
 def write_campaign(folder: Path, iterations: int, seconds: float, execution: str) -> Path:
-    """Returns the campaign file. The ledger is beside it."""
+    """Returns the campaign file. A run takes `seconds`."""
     folder.mkdir(parents=True)
     (folder / "ledger").touch()
-    solver = SOLVER.replace("HALF", str(seconds / 2)).replace("LEDGER", shlex.quote(str(folder / "ledger")))
+    solver = _SOLVER.replace("SLEEP", str(seconds / _SLEEPS)).replace("FOLDER", shlex.quote(str(folder)))
     (folder / "solver.sh.j2").write_text(solver)
-    (folder / "campaign.toml").write_text(CAMPAIGN.format(iterations=iterations, execution=execution))
+    (folder / "campaign.toml").write_text(_CAMPAIGN.format(iterations=iterations, execution=execution))
     return folder / "campaign.toml"
 
 
@@ -79,24 +119,11 @@ class Entry:
     job: str
     node: str
     started: float
-    end: str = ""  # "finish", or "full" if it could not write its output
+    end: str = ""  # "finish", or one of FAILURES; empty if it still runs, or was killed
     ended: float = float("inf")
 
     def __str__(self) -> str:
         return f"run {self.run}, attempt {self.attempt}"
-
-
-@dataclass(frozen=True)
-class Blow:
-    """A fault that may kill solvers: those with this process id, job id or node."""
-
-    target: str
-    began: float
-    ended: float
-
-    def hit(self, entry: Entry) -> bool:
-        aimed = self.target in (f"process {entry.pid}", f"job {entry.job}", f"node {entry.node}")
-        return aimed and entry.started < self.ended and self.began < entry.ended + _RACE
 
 
 def read(ledger: Path) -> list[Entry]:
@@ -109,30 +136,3 @@ def read(ledger: Path) -> list[Entry]:
             entry = next(entry for entry in reversed(entries) if entry.pid == int(pid))
             entry.end, entry.ended = event, float(time)
     return entries
-
-
-def audit(
-    entries: list[Entry], blows: list[Blow], clean: set[tuple[str, int]], used: set[tuple[str, int]]
-) -> list[tuple[str, str]]:
-    """Each finding, with its kind. Attempts are (run, number): `clean` recorded a clean exit, `used` count as done."""
-    never_started = used - {(entry.run, entry.attempt) for entry in entries}
-    findings = [("unfinished", f"run {run}, attempt {attempt}") for run, attempt in never_started]
-    by_run = defaultdict(list)
-    for entry in entries:
-        by_run[entry.run].append(entry)
-    for starts in by_run.values():
-        for entry in starts:
-            following = entry is not starts[-1]
-            key, hit = (entry.run, entry.attempt), any(blow.hit(entry) for blow in blows)
-            if entry.end != "finish":
-                if key in used:
-                    findings.append(("unfinished", str(entry)))
-                elif not hit and entry.end != "full":
-                    findings.append(("needless", str(entry)))
-            elif following and hit and key not in clean:
-                findings.append(("race", str(entry)))
-            elif following:
-                findings.append(("repeated", str(entry)))
-            elif key not in used:
-                findings.append(("lost", str(entry)))
-    return findings

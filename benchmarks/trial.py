@@ -3,42 +3,48 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sysconfig
 import time
-from contextlib import suppress
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import ledger
 import psutil
+from audit import Blow, audit
+from lanes import Lane
+from ledger import Flag
 
 from ukiyo.slurm import processes
 from ukiyo.store import jobs, lease
+from ukiyo.store.attempts import Attempt
 from ukiyo.store.directory import Store
 
 UKIYO = str(Path(sysconfig.get_path("scripts"), "ukiyo"))
+DELIVERY = 3.0  # seconds that SLURM may take to signal a job's processes
+STALL = 6  # seconds; ukiyo cannot tell a suspension of 4 s or less from a busy node, so this must be longer
+MARKED_STATUS, MARKED_MESSAGE = 75, "no licence is free"  # the signs of an outage that the campaign file marks
 # Faults come far faster than in life, so a run may need more than the default two retries.
-EXECUTION = 'backend = "{backend}"\nworkers = {workers}\nretries = 20\noutput_wait = "3s"'
+_EXECUTION = f"""\
+retries = 20
+output_wait = "3s"
+stall = "{STALL}s"
+
+[execution.outage]
+statuses = [{MARKED_STATUS}]
+patterns = ["{MARKED_MESSAGE}"]"""
+# On `slurm`, an iteration's five runs start together. Elsewhere some wait, and each pool worker is costly to start.
+_WORKERS = {"local": 2, "slurm": ledger.RUNS_AN_ITERATION, "slurm-pool": 2}
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}  # idle threads would use a fifth of the CPU time of each start of ukiyo
 _MARK = "FAULT_TRIAL"  # in the environment of all that a trial starts, through SLURM too
 
 
-@dataclass(frozen=True)
-class Lane:
-    """A way to run campaigns, with a SLURM and a disk to itself."""
-
-    name: str  # a backend, or "detached"
-    folder: Path
-    mounted: bool
-
-    @property
-    def sandbox(self) -> Path:
-        return self.folder / "sandbox"
-
-    @property
-    def disk(self) -> Path:
-        return self.folder / "disk"
+class CommandFailed(Exception):
+    """One of the user's commands that should always work did not."""
 
 
 class Trial:
@@ -46,15 +52,20 @@ class Trial:
         self.lane, self.detached = lane, lane.name == "detached"
         self.folder, self.store = lane.folder / str(number), Store(lane.disk / str(number))
         backend = "slurm" if self.detached else lane.name
-        execution = EXECUTION.format(backend=backend, workers=5 if backend == "slurm" else 2)
+        execution = f'backend = "{backend}"\nworkers = {_WORKERS[backend]}\n{_EXECUTION}'
         self._file = ledger.write_campaign(self.folder, iterations, seconds, execution)
-        self._environment = os.environ | {"SLURM_CONF": str(lane.sandbox / "slurm.conf"), _MARK: str(self.folder)}
-        self.blows: list[ledger.Blow] = []
+        own = {"SLURM_CONF": str(lane.sandbox / "slurm.conf"), _MARK: str(self.folder)}
+        self._environment = os.environ | _ONE_THREAD | own
+        self._ukiyo = [*lane.cache.prefix, UKIYO] if lane.cache else [UKIYO]
+        self.variants: Counter[str] = Counter()  # of the faults that landed, where a kind has several
+        self.blows: list[Blow] = []
         self.said: list[str] = []  # by each driver that has ended
         self.driver: subprocess.Popen[str] | None = None
 
     def spawn(self) -> subprocess.Popen[str]:
-        command = [UKIYO, "run", str(self._file), "--dir", str(self.store.root), *["--detach"] * self.detached]
+        command = [*self._ukiyo, "run", str(self._file), "--dir", str(self.store.root)]
+        if self.detached:
+            command.append("--detach")
         pipe, both = subprocess.PIPE, subprocess.STDOUT
         return subprocess.Popen(command, env=self._environment, stdout=pipe, stderr=both, text=True)
 
@@ -82,23 +93,50 @@ class Trial:
         return subprocess.run(command, env=self._environment, capture_output=True, text=True)
 
     def ask(self, command: str) -> dict[str, Any]:
-        answer = self.call(UKIYO, command, str(self.store.root), "--json")
+        answer = self.call(*self._ukiyo, command, str(self.store.root), "--json")
         if answer.returncode:
-            raise RuntimeError(f"`ukiyo {command}` failed: {answer.stderr}")
+            raise CommandFailed(f"`ukiyo {command}` failed: {answer.stderr}")
         return dict(json.loads(answer.stdout))
 
-    def jobs(self, states: str = "PENDING,RUNNING,COMPLETING", named: str = "") -> list[str]:
+    def squeue(self, *options: str) -> list[list[str]]:
+        """The fields of each job."""
+        listing = self.call("squeue", "--noheader", "--array", *options)
+        listing.check_returncode()
+        return [line.split() for line in listing.stdout.splitlines()]
+
+    def jobs(self, states: str = "PENDING,RUNNING,SUSPENDED,COMPLETING", named: str = "") -> list[str]:
         if self.lane.name == "local":
             return []
-        listing = self.call("squeue", "--noheader", "--array", f"--states={states}", "--format=%i %j")
-        listing.check_returncode()
-        return [line.split()[0] for line in listing.stdout.splitlines() if named in line]
+        return [job for job, name in self.squeue(f"--states={states}", "--format=%i %j") if named in name]
+
+    def raise_flag(self, flag: Flag, text: str = "") -> Path:
+        """No solver sees a part of the text."""
+        draft = self.folder / f"{flag}.draft"
+        draft.write_text(text)
+        return draft.replace(self.folder / flag)
+
+    @contextmanager
+    def flagged(self, flag: Flag, text: str = "") -> Iterator[None]:
+        path = self.raise_flag(flag, text)
+        try:
+            yield
+        finally:
+            path.unlink()
 
     def entries(self) -> list[ledger.Entry]:
         return ledger.read(self.folder / "ledger")
 
     def solving(self) -> list[ledger.Entry]:
         return [entry for entry in self.entries() if not entry.end and self.process(entry.pid)]
+
+    def dead(self) -> frozenset[int]:
+        """The process ids of the solvers that have gone without a last line in the ledger."""
+        gone = {entry.pid for entry in self.entries() if not entry.end and not self.process(entry.pid)}
+        return frozenset(entry.pid for entry in self.entries() if not entry.end and entry.pid in gone)
+
+    def directory_of(self, entry: ledger.Entry) -> Path:
+        iteration, member = map(int, entry.run.split("."))
+        return Attempt.at(self.store.folder(iteration), member, entry.attempt).directory
 
     def process(self, pid: int) -> psutil.Process | None:
         """The process, if it is alive and this trial's. No other is ever signalled."""
@@ -135,12 +173,17 @@ class Trial:
                 used.add(key)
             if outcome.exists() and re.fullmatch(r"status=0 \S+ reason=\n", outcome.read_text()):
                 clean.add(key)
-        return findings + ledger.audit(self.entries(), self.blows, clean, used)
+        return findings + audit(self.entries(), self.blows, clean, used)
 
     def close(self) -> None:
+        """End what is left, and move the campaign beside its ledger, so that the next has the small disk to itself."""
+        if left := self.jobs():
+            self.call("scancel", *left)
         processes.end(self.processes, grace=1)
         if self.driver:
             self.reap(self.driver)
+        if self.store.root.exists():
+            shutil.move(self.store.root, self.folder / "campaign")
 
     def _links(self) -> list[str]:
         return [link.id for link in jobs.submissions(self.store, "driver") if link.id]
