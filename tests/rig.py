@@ -116,3 +116,7 @@ class Rig:
 def queued():
     """The names of the jobs that are pending or running."""
     return subprocess.check_output(["squeue", "--noheader", "--format=%j"], text=True).split()
+
+
+def slurm_says(*command):
+    return subprocess.check_output(command, text=True).strip()

@@ -5,7 +5,9 @@
 # PLACE is "job" if the attempt has a SLURM job to itself. To end the solver, it is sent SIGNAL, and killed after GRACE.
 # $UKIYO_SPENT seconds of the time limit are gone already. Jobs that an earlier ukiyo submitted pass the limits only.
 
-time_limit=$1 stall_limit=$2 place=$3 signal=${4:-TERM} grace=${5:-2} reason= heard=
+time_limit=$1 stall_limit=$2 place=$3 signal=${4:-TERM} grace=${5:-2} reason=
+spent=${UKIYO_SPENT:-0}
+unset UKIYO_SPENT
 not_started=122  # the exit status if the solver was not started; slurm/states.py knows it
 
 tick() {
@@ -49,7 +51,7 @@ pause() {
 watch() {
     local checked=0 broken=0 asleep=0 awake before step
     local jitter=3  # seconds by which a busy node may overrun a pause; more than that is a suspension
-    trap 'kill -USR2 $$' TERM
+    trap ': >.ukiyo/signalled' TERM  # so the solver has had it too
     ((stall_limit)) && : >.ukiyo/progress
     while before=$SECONDS step=$((SECONDS < 60 ? 1 : 5)) && pause $step; kill -0 $$; do
         if ((SECONDS - before > step + jitter)); then
@@ -60,7 +62,7 @@ watch() {
         : >.ukiyo/heartbeat
         asked_to_stop && kill -PROF $$
         [[ -e .ukiyo/broken ]] && ((++broken > 2)) && kill -XCPU $$
-        ((time_limit && awake + ${UKIYO_SPENT:-0} > time_limit)) && kill -ALRM $$
+        ((time_limit && awake + spent > time_limit)) && kill -ALRM $$
         if ((stall_limit && awake - checked > stall_limit)); then
             [[ $(find . -name .ukiyo -prune -o -type f -newer .ukiyo/progress -print -quit) ]] || kill -VTALRM $$
             : >.ukiyo/progress
@@ -84,7 +86,7 @@ wind_down() {
         ( (while kill -0 $$; do sleep 0.2; done; end_solver) & ) >/dev/null
         sleep 0.5  # time for the watcher to say whether SLURM has signalled every process
     fi
-    if [[ $heard && $signal == TERM ]]; then
+    if [[ -e .ukiyo/signalled && $signal == TERM ]]; then
         :  # many solvers take a second SIGTERM as an order to stop saving
     elif [[ $place == job && $signal == TERM && $grace -gt 2 ]] && pgrep -g $solver -x srun >/dev/null; then
         kill -TERM $solver
@@ -106,7 +108,6 @@ trap 'reason=${reason:-cancelled}' PROF
 trap 'reason=${reason:-timeout}' ALRM
 trap 'reason=${reason:-stalled}' VTALRM
 trap 'reason=${reason:-solver_error}' XCPU
-trap 'reason=${reason:-signal} heard=yes' USR2
 
 set -m  # a process group for each, so that all that it starts can be ended together
 UKIYO_TOKEN=$token UKIYO_RUN=$PWD "$BASH" .ukiyo/command.sh </dev/null >ukiyo.log 2>&1 &
@@ -119,7 +120,6 @@ disown $watcher
 status=143
 [[ $reason ]] || { wait $solver; status=$?; } 2>/dev/null
 trap '' TERM INT HUP PROF ALRM VTALRM XCPU
-trap 'heard=yes' USR2
 if [[ $reason ]]; then
     : >.ukiyo/ending
     wind_down

@@ -18,7 +18,7 @@ SCRIPTS = sysconfig.get_path("scripts")
 
 # These describe one job. In a job that it submits, srun would take them for requests.
 _OF_A_JOB = re.compile(
-    r"SLURMD_.*|SRUN_CPUS_PER_TASK|UKIYO_(TOKEN|RUN|SLOT|SPENT)|SLURM_(JOB|STEP|ARRAY_|HET_|NODE|NNODES|NTASKS|NPROCS"
+    r"SLURMD_.*|SRUN_CPUS_PER_TASK|UKIYO_(TOKEN|RUN|SLOT)|SLURM_(JOB|STEP|ARRAY_|HET_|NODE|NNODES|NTASKS|NPROCS"
     r"|TASK|CPUS_|THREADS_|MEM_PER_|GPUS|SHARDS_|TRES_|SUBMIT_|TOPOLOGY_|SRUN_|LAUNCH_|PTY_|RLIMIT_|RESTART_|SCRIPT_"
     r"|PROCID|LOCALID|GTIDS|PRIO_PROCESS|UMASK|CLUSTER_NAME|WORKING_CLUSTER|EXPORT_ENV|GET_USER_ENV|OOM_KILL_STEP).*"
 )
@@ -68,7 +68,8 @@ def surprises(config: "Config") -> Iterator[str]:
     execution, threads = config.execution, os.environ.get("OMP_NUM_THREADS")
     chosen = [*(execution.slurm.setup if execution.backend != "local" else ()), config.model.command]
     chosen += [program.command for program in config.model.programs]
-    if threads and threads != str(execution.cores) and not any("OMP_NUM_THREADS" in line for line in chosen):
+    is_chosen = any(re.search(r"OMP_NUM_THREADS=|unset OMP_NUM_THREADS", line) for line in chosen)
+    if threads and threads != str(execution.cores) and not is_chosen:
         yield (
             f"this shell has OMP_NUM_THREADS={threads}, which runs inherit, but execution.cores is {execution.cores}; "
             "run `unset OMP_NUM_THREADS`, or set it in the command"

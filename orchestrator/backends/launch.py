@@ -80,7 +80,7 @@ def launch_line(config: Config) -> str:
     if execution.backend == "local":  # the `mpich` extra's own mpiexec comes first, to match its library
         return f"{shlex.quote(shutil.which('mpiexec', path=SCRIPTS) or 'mpiexec')} {values['programs']}"
     # With SLURM's own default, none, each rank would be a world of its own.
-    cluster = options.cluster("\n".join(f"#SBATCH {line}" for line in execution.slurm.directives))
+    cluster = options.cluster(options.as_script(execution.slurm.directives))
     has_none = commands.site(cluster).get("MpiDefault") in ("none", "(null)")
     mpi = execution.slurm.mpi or ("${SLURM_MPI_TYPE:-pmi2}" if has_none else None)
     flags = f"--ntasks={values['ranks']} --cpus-per-task={execution.cores}" + (f" --mpi={mpi}" if mpi else "")

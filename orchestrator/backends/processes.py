@@ -28,7 +28,7 @@ def see_through(
         subprocess.call(
             wrapper_command(request),
             cwd=attempt.directory,
-            env=os.environ | {"UKIYO_SLOT": str(slot), "UKIYO_SPENT": "0"},
+            env=os.environ | {"UKIYO_SLOT": str(slot)},
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,

@@ -183,11 +183,8 @@ class Campaign:
         setup = Setup(file, backend)
         _check_for(store, setup, said=given.warnings if given else ())
         require_same(store.manifest()["fingerprint"], fingerprint(setup), file, store.root)
-        if detach and (chosen := setup.config.execution.backend) != "slurm":
-            raise InputError(
-                f"--detach needs the slurm backend, not {chosen}; add --backend slurm, or keep a driver alive "
-                "with `nohup ukiyo run FILE &`"
-            )
+        if detach:
+            chain.require_possible(setup.config.execution.backend, setup.scripts)
         save_inputs(setup, store)
         chain.cut(store)
         store.withdraw("cancel")

@@ -61,7 +61,7 @@ def evaluate(setup: Setup, at: Mapping[str, float]) -> Evaluation:
     claim, outcome = attempt.claim(), attempt.outcome()
     if not isinstance(outputs, np.ndarray) or not claim or not outcome:
         raise Paused(f"the run failed\n{post_mortem(attempt)}")
-    return Evaluation(outputs, outcome.time - claim.time, attempt.directory)
+    return Evaluation(outputs, outcome.time - claim.time - attempt.seconds_suspended(), attempt.directory)
 
 
 def synthesize(setup: Setup, at: Mapping[str, float], seed: int) -> list[Path]:

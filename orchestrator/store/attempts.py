@@ -4,6 +4,7 @@ request.json   the driver, when the directory is staged
 started        the attempt, before the solver starts; whoever creates this file owns the attempt
 suspended      the attempt, on waking: for how many seconds in all it was suspended
 ending         the attempt, when it is told to end; from then on it cannot succeed
+signalled      the attempt, if a SIGTERM has reached all of its processes
 outcome        the attempt, when the solver has ended
 full           the attempt, if at first there was no room for its outcome
 verdict.json   the driver, with observations.npy if the run succeeded

@@ -30,7 +30,7 @@ def expand(hostlist: str) -> tuple[str, ...]:
 def broken(runs: Iterable[Mapping[str, Any]]) -> dict[str, int]:
     """For each node on which runs failed that then succeeded elsewhere, and none has succeeded since: how many."""
     since = time.time() - _MEMORY
-    recent = [run for run in runs if run.get("nodes") and (run["ended"] or run["staged"] or 0) > since]
+    recent = [run for run in runs if run.get("nodes") and _ended(run) > since]
     failures = [run for run in recent if run["cause"] in SUSPECT and not run["saved"]]
     if not failures:
         return {}
@@ -38,15 +38,18 @@ def broken(runs: Iterable[Mapping[str, Any]]) -> dict[str, int]:
     last_success: dict[str, float] = defaultdict(float)
     for run in recent:
         if run["state"] == "done":
-            succeeded_on[run["iteration"], run["member"]] = expand(run["nodes"])
+            succeeded_on[_key(run)] = expand(run["nodes"])
             for node in expand(run["nodes"]):
-                last_success[node] = max(last_success[node], run["ended"] or run["staged"])
+                last_success[node] = max(last_success[node], _ended(run))
+    # A run that failed on the very node where it later succeeded had some other trouble, such as an outage.
+    for run in failures:
+        if not set(expand(run["nodes"])).isdisjoint(succeeded_on.get(_key(run), ())):
+            del succeeded_on[_key(run)]
     strikes = defaultdict(set)
     for run in failures:
-        if elsewhere := succeeded_on.get(key := (run["iteration"], run["member"])):
-            for node in set(expand(run["nodes"])) - set(elsewhere):
-                if (run["ended"] or run["staged"]) > last_success[node]:
-                    strikes[node].add(key)
+        for node in expand(run["nodes"]) if _key(run) in succeeded_on else ():
+            if _ended(run) > last_success[node]:
+                strikes[node].add(_key(run))
     return {node: len(keys) for node, keys in sorted(strikes.items()) if len(keys) >= _STRIKES}
 
 
@@ -55,6 +58,14 @@ def complaint(node: str, count: int) -> str:
         f"node {node} may be broken: {count} runs failed there and then succeeded elsewhere. "
         "Runs avoid it for a day; tell the site's support"
     )
+
+
+def _key(run: Mapping[str, Any]) -> tuple[int, int]:
+    return run["iteration"], run["member"]
+
+
+def _ended(run: Mapping[str, Any]) -> float:
+    return float(run["ended"] or run["staged"] or 0.0)
 
 
 def _numbers(ranges: str) -> list[str]:

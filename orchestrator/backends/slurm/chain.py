@@ -8,12 +8,12 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...errors import Paused
+from ...errors import InputError, Paused
 from ...store import lease
 from ...store.directory import Store
 from ...store.jobs import NextLink, Submission
 from . import options, partitions, queue
-from .commands import Outage, QueueFull, Refused
+from .commands import Outage, QueueFull, Refused, is_several
 from .states import ENDED, LAUNCH_FAILED, QUEUED
 
 if TYPE_CHECKING:
@@ -70,6 +70,17 @@ class Chain:
                 raise
             return False
         return True
+
+
+def require_possible(backend: str, scripts: "Scripts") -> None:
+    foreground = "or keep a driver alive with `nohup ukiyo run FILE &`"
+    if backend != "slurm":
+        raise InputError(f"--detach needs the slurm backend, not {backend}; add --backend slurm, {foreground}")
+    if is_several(scripts.cluster) or options.cluster(scripts.driver("true")) != scripts.cluster:
+        raise InputError(
+            "--detach needs all jobs on one cluster, since a driver job can wait only for those of its own; "
+            f"give --clusters one name in execution.slurm.directives and none in driver_directives, {foreground}"
+        )
 
 
 def is_wanted(store: Store) -> bool:

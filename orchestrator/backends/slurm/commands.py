@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from ...errors import InputError
+from ...store.nodes import expand
 from .. import environment
 
 _TIMEOUT = 120.0
@@ -120,7 +121,7 @@ def squeue(cluster: str = "") -> list[Job]:
     options = (f"--user={os.getuid()}", "--noheader", "--all", "--array", "--states=all", fields, *_on(cluster))
     rows = (line.split("|", len(_JOB_FIELDS) - 1) for line in _run("squeue", *options).splitlines())
     jobs = [Job(*row) for row in rows if len(row) == len(_JOB_FIELDS)]
-    return jobs if _is_several(cluster) else [replace(job, cluster=cluster) for job in jobs]
+    return jobs if is_several(cluster) else [replace(job, cluster=cluster) for job in jobs]
 
 
 def scancel(job_ids: list[str], cluster: str = "") -> None:
@@ -130,13 +131,19 @@ def scancel(job_ids: list[str], cluster: str = "") -> None:
 
 def sacct(job_ids: list[str], clusters: Iterable[str]) -> dict[str, Account]:
     """Nothing, where the site keeps no accounts."""
+    arrays = ",".join(sorted({job_id.partition("_")[0] for job_id in job_ids}))
     answer = ""
     for cluster in clusters:
         with suppress(Outage, Refused):
-            answer += _run("sacct", "-nP", "--format=JobID,State", *_on(cluster), "--jobs=" + ",".join(job_ids))
+            answer += _run("sacct", "-nP", "--format=JobID,State", *_on(cluster), f"--jobs={arrays}")
+    states: dict[str, str] = {}
+    # The tasks of an array that never started share one row: 123_[0-4%2], or just 123 if it was cancelled at once.
+    for array, tasks, state in re.findall(r"^(\d+)_\[([\d,-]+)[^|\n]*\|([A-Z_]+)", answer, re.MULTILINE):
+        states |= dict.fromkeys(expand(f"{array}_[{tasks}]"), state)
+    states |= dict(re.findall(r"^([\d_]+)\|([A-Z_]+)", answer, re.MULTILINE))
     short_of_memory = set(re.findall(r"^([\d_]+)[^|\n]*\|OUT_OF_ME", answer, re.MULTILINE))
-    states = re.findall(r"^([\d_]+)\|([A-Z_]+)", answer, re.MULTILINE)
-    return {job_id: Account(state, job_id in short_of_memory) for job_id, state in states}
+    found = {job_id: states.get(job_id) or states.get(job_id.partition("_")[0]) for job_id in job_ids}
+    return {job_id: Account(state, job_id in short_of_memory) for job_id, state in found.items() if state}
 
 
 def site(cluster: str = "") -> dict[str, str]:
@@ -166,7 +173,7 @@ def _on(cluster: str) -> list[str]:
     return [f"--clusters={cluster}"] if cluster else []
 
 
-def _is_several(cluster: str) -> bool:
+def is_several(cluster: str) -> bool:
     return "," in cluster or cluster == "all"
 
 

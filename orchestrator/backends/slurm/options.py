@@ -21,6 +21,10 @@ def of(script: str) -> list[str]:
     return words
 
 
+def as_script(directives: list[str]) -> str:
+    return "".join(f"#SBATCH {directive.removeprefix('#SBATCH')}\n" for directive in directives)
+
+
 def value(script: str, *names: str) -> str:
     """What the script last gives the option with these names, such as "--partition" and "-p"; or ""."""
     words, found = of(script), ""

@@ -53,6 +53,8 @@ class Scripts:
         """A link of a detached campaign needs one core, and none of the solver's set-up."""
         slurm = self._config.execution.slurm
         directives = slurm.directives if slurm.driver_directives is None else slurm.driver_directives
+        if self.cluster and not options.cluster(options.as_script(directives)):
+            directives = [*directives, f"--clusters={self.cluster}"]  # it can wait only for jobs of its own cluster
         small = slurm.model_copy(update={"nodes": 1, "directives": directives})
         return self._render(run, Limits(slurm.driver_walltime), small, [], 1, 1)
 
@@ -107,5 +109,5 @@ def check_directory(root: Path) -> None:
     """SLURM's own files and listings cannot carry these, and it reads `%` and `\\` in a log's path as a pattern."""
     if sign := re.search(r"[\x00-\x1f\x7f%\\]", str(root)):
         raise InputError(
-            f"{str(root)!r}: SLURM cannot work in a directory with {sign[0]!r} in its path; choose another --dir"
+            f"{str(root)!r}: SLURM cannot work in a directory with {sign[0]!r} in its path; use another folder"
         )

@@ -73,16 +73,18 @@ class Watcher:
             attempt.stop()
 
     def ended(self) -> list[Ended]:
-        self._ask_accounting()
-        ends = [end for attempt, watch in self._watches.items() if (end := self._examine(attempt, watch))]
+        examined = {attempt: self._examine(attempt, watch) for attempt, watch in self._watches.items()}
+        gone = {a: w for a, w in self._watches.items() if "gone" in w.noticed and "asked" not in w.noticed}
+        self._ask_accounting(list(gone.values()))
+        examined |= {attempt: self._examine(attempt, watch) for attempt, watch in gone.items()}
+        ends = list(filter(None, examined.values()))
         watches = [self._watches.pop(end.attempt) for end in ends]
         # A job that was stopped by hand, requeued or given up on may still be in the queue.
         self._cancel([w.job_id for w in watches if w.job_id and "abandoned" in w.noticed])
         return ends
 
-    def _ask_accounting(self) -> None:
+    def _ask_accounting(self, due: list[_Watch]) -> None:
         """Once for each job that is over without a success, and for all such jobs in one call."""
-        due = [watch for watch in self._watches.values() if "gone" in watch.noticed and "asked" not in watch.noticed]
         job_ids = [watch.job_id for watch in due if watch.job_id]
         accounts = commands.sacct(job_ids, queue.clusters(self._store)) if job_ids else {}
         for watch in due:
@@ -101,7 +103,7 @@ class Watcher:
         watch.job_id = (claim and claim.job) or watch.job_id
         # Only a view of the queue that is newer than the records can be set against them.
         event = "ended" if outcome else "started" if claim else "submitted"
-        if event == "ended" and self._queue.seen < watch.since(event):
+        if event == "ended" and event not in watch.noticed:
             self._queue.hurry()
         if self._queue.seen < watch.since(event):
             return None

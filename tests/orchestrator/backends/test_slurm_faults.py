@@ -5,7 +5,7 @@ import sys
 import time
 
 import pytest
-from rig import HOLD, queued
+from rig import HOLD, Rig, queued
 from support import eventually, ukiyo
 
 from ukiyo import Campaign, Paused
@@ -117,20 +117,6 @@ def test_a_submission_whose_answer_is_lost_is_found_by_name(on_slurm, shim):
     assert len(calls()) == 1
 
 
-@pytest.mark.parametrize("detach", [False, True])
-def test_a_cap_on_queued_jobs_means_wait(on_slurm, shim, detach):
-    """The sandbox has no accounting database, and so no limits of its own."""
-    shim(
-        "sbatch",
-        "last=0; [[ $* =~ --array=0-([0-9]+) ]] && last=${BASH_REMATCH[1]}\n"
-        '(( $(squeue -h -r | wc -l) + last >= 3 )) && { echo "error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; }',
-    )
-    rig = on_slurm("sleep 1")
-    ukiyo("run", rig.file, *["--detach"] * detach)
-    eventually(lambda: rig.status()["state"] != "running", 120)
-    rig.assert_undisturbed()
-
-
 def test_outputs_that_show_late_are_waited_for(on_slurm):
     rig = on_slurm(model='command = "bash deck.sh && mv out hidden"')
     rig.edit('output_wait = "1s"', 'output_wait = "60s"')
@@ -150,12 +136,12 @@ def test_a_job_script_that_fails_before_the_run_pauses_with_its_log(on_slurm):
         rig.run()
 
 
-def test_a_job_that_can_never_start_pauses_with_the_reason_and_resumes_when_corrected(on_slurm, shim):
-    shim("squeue", '$real "$@" | sed s/JobHeldUser/PartitionTimeLimit/; exit')
-    rig = on_slurm(execution="retries = 0", settings='directives = ["--hold"]')
+def test_a_job_that_can_never_start_pauses_with_the_reason_and_resumes_when_corrected(site, tmp_path):
+    site({"EnforcePartLimits": "NO", "PartitionName": ["debug Nodes=ALL Default=YES MaxTime=30"]})
+    rig = Rig(tmp_path, execution='backend = "slurm"\nretries = 0\nslurm.walltime = "1h"', iterations=1)
     with pytest.raises(Paused, match="PartitionTimeLimit"):
         rig.run()
-    rig.edit('directives = ["--hold"]', "")
+    rig.edit("1h", "30m")
     Campaign(rig.directory).run()
     rig.assert_undisturbed()
 

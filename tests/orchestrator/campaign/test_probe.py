@@ -12,7 +12,8 @@ from click.testing import CliRunner
 from rig import Rig, queued
 from support import UKIYO, require
 
-from ukiyo.campaign import probe, probe_watch, probe_words
+from ukiyo.campaign import probe
+from ukiyo.campaign.probe import watch, words
 from ukiyo.campaign.setup import Setup
 from ukiyo.cli import app
 from ukiyo.slurm.late_files import behind_cache
@@ -125,7 +126,7 @@ def test_a_pending_job_is_explained_and_sigterm_cancels_it(make):
 def test_a_node_that_cannot_see_the_folder_is_named(make, monkeypatch, option, sign):
     rig = make('setup = ["rm plan.sh"]', 'output_wait = "1s"')  # as to such a node, the job's files are not there
     wrap_sbatch(rig, monkeypatch, f'set -- "$@" {option}')
-    monkeypatch.setattr(probe_watch, "LATE", 1.0)
+    monkeypatch.setattr(watch, "LATE", 1.0)
     assert re.match(rf"FAILED: n[12] seems not to see .*{sign}", str(probe.probe(Setup(rig.file))[0]))
 
 
@@ -161,5 +162,5 @@ def test_the_local_backend_is_refused(tmp_path):
     ],
 )
 def test_a_program_is_named_only_where_that_is_plain(line, launcher, program):
-    start = probe_words.read(line)
+    start = words.read(line)
     assert (start.launcher, start.program) == (launcher, program)

@@ -2,7 +2,7 @@
 # What the job of `ukiyo check --submit` does on a compute node. It never starts the solver.
 # Usage: probe.sh FUNCTION [ARGUMENT ...]
 
-# The exit statuses of `look`; probe_findings.py knows them.
+# The exit statuses of `look`; findings.py knows them.
 no_folder=10 not_a_program=11 not_found=12 not_executable=13 only_here=14
 
 # record NAME SECONDS COMMAND...: adds the name, the exit status and the output to the report.

@@ -5,15 +5,15 @@ import os
 import time
 from dataclasses import dataclass
 
-from ..backends.base import LATE
-from ..backends.slurm import setup_lines
-from ..backends.slurm.commands import Job
-from ..backends.slurm.queue import Queue
-from ..backends.slurm.states import ENDED, LAUNCH_FAILED, QUEUED, SETUP_FAILED
-from ..store import fresh, jobs
-from ..store.attempts import printable, searchable_end
-from ..store.directory import Store
-from .probe_job import FRESH_MARK, PLAIN_MARK
+from ...backends.base import LATE
+from ...backends.slurm import setup_lines
+from ...backends.slurm.commands import Job
+from ...backends.slurm.queue import Queue
+from ...backends.slurm.states import ENDED, LAUNCH_FAILED, QUEUED, SETUP_FAILED
+from ...store import fresh, jobs
+from ...store.attempts import printable, searchable_end
+from ...store.directory import Store
+from .job import FRESH_MARK, PLAIN_MARK
 
 log = logging.getLogger("ukiyo")
 PLAIN_SECONDS = 90.0  # to wait for a plain look-up; by default NFS remembers a miss for 60 s at most

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..backends.launch import ranks_per_run
-from ..backends.slurm import options, partitions
-from ..backends.slurm.script import clock
-from .probe_job import Plan
+from ...backends.launch import ranks_per_run
+from ...backends.slurm import options, partitions
+from ...backends.slurm.script import clock
+from .job import Plan
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
-from ..backends.launch import ranks_per_run
-from ..backends.slurm import partitions, setup_lines
-from . import probe_limits, probe_submit
-from .probe_job import FRESH_MARK, PLAIN_MARK, STEP_SECONDS, Lookup, Plan
-from .probe_watch import PLAIN_SECONDS, Answer, Watch
+from ...backends.launch import ranks_per_run
+from ...backends.slurm import partitions, setup_lines
+from . import limits, submit
+from .job import FRESH_MARK, PLAIN_MARK, STEP_SECONDS, Lookup, Plan
+from .watch import PLAIN_SECONDS, Answer, Watch
 
 _SHOWN_LINES = 8  # of a command's output; the folder that is kept has all of it
 _TIMED_OUT = (124, 137)  # the exit statuses of timeout(1), after SIGTERM and after SIGKILL
@@ -47,7 +47,7 @@ class Finding:
         return "\n".join([f"{self.grade}: {self.text}", *(f"    {line}" for line in lines[-_SHOWN_LINES:])])
 
 
-def findings(plan: Plan, watch: Watch) -> Iterator[Finding]:
+def all_findings(plan: Plan, watch: Watch) -> Iterator[Finding]:
     if obstacle := _obstacle(plan, watch):
         yield obstacle
         yield Finding(Grade.UNCHECKED, "all the rest, which needs a job that gets further")
@@ -133,7 +133,7 @@ def _program(lookup: Lookup, answer: Answer) -> Finding:
 
 def _limits(plan: Plan, watch: Watch, answer: Answer) -> Iterator[Finding]:
     as_asked = []
-    for limit in probe_limits.compare(plan, watch.job.time_limit if watch.job else "", answer.output):
+    for limit in limits.compare(plan, watch.job.time_limit if watch.job else "", answer.output):
         text = f"{limit.name}: the job asked for {limit.asked}, and got {limit.granted}"
         if not limit.is_met:
             cure = "Ask the site which rule changed it, and correct [execution.slurm] or the job template"
@@ -189,14 +189,14 @@ def _worker(answer: Answer) -> Finding:
 
 def _driver(answer: Answer) -> Iterator[Finding]:
     """Only --detach needs these, so their trouble is a warning."""
-    _, runs, complaint = answer.output.partition(probe_submit.PYTHON_RUNS)
+    _, runs, complaint = answer.output.partition(submit.PYTHON_RUNS)
     if not runs:
         text = f"--detach will not work: ukiyo's Python, {sys.executable}, fails on the compute node. {_LOGIN_NODE}"
         yield Finding(Grade.WARNING, text, answer.output)
         yield Finding(Grade.UNCHECKED, "whether a compute node may submit jobs")
         return
     yield Finding(Grade.OK, "ukiyo's Python runs on the compute node, as --detach needs")
-    if answer.status == probe_submit.QUEUE_FULL:
+    if answer.status == submit.QUEUE_FULL:
         yield Finding(Grade.UNCHECKED, "whether a compute node may submit jobs: the queue takes no more now", complaint)
     elif answer.status:
         text = f"--detach will not work: the compute node cannot submit a driver job. {_LOGIN_NODE}"

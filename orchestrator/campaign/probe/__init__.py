@@ -6,17 +6,17 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from ..backends.slurm import commands, options, queue
-from ..backends.slurm.script import check_directory
-from ..errors import InputError
-from ..store import fresh
-from ..store.directory import Store
-from ..store.jobs import Submission
-from .checks import require_outside_copies
-from .probe_findings import Finding, Grade, findings
-from .probe_job import PLAIN_MARK, Plan
-from .probe_watch import Watch
-from .setup import Setup
+from ...backends.slurm import commands, options, queue
+from ...backends.slurm.script import check_directory
+from ...errors import InputError
+from ...store import fresh
+from ...store.directory import Store
+from ...store.jobs import Submission
+from ..checks import require_outside_copies
+from ..setup import Setup
+from .findings import Finding, Grade, all_findings
+from .job import PLAIN_MARK, Plan
+from .watch import Watch
 
 log = logging.getLogger("ukiyo")
 
@@ -71,4 +71,4 @@ def _try_job(plan: Plan) -> list[Finding]:
     log.info(f"submitted job {job_id}, which does not run the solver; Ctrl-C cancels it")
     watch = Watch(store, job_id, plan.config.execution.output_wait)
     watch.wait()
-    return list(findings(plan, watch))
+    return list(all_findings(plan, watch))

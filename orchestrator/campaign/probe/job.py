@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path, PurePosixPath
 
-from ..backends.environment import exports
-from ..backends.launch import launch_line, ranks_per_run, write_command
-from ..backends.slurm.script import worker_limits
-from ..decks.stage import stage
-from ..store.attempts import PREPARATION, Attempt, Limits
-from . import probe_submit, probe_words
-from .probe_words import Start
-from .setup import Setup
+from ...backends.environment import exports
+from ...backends.launch import launch_line, ranks_per_run, write_command
+from ...backends.slurm.script import worker_limits
+from ...decks.stage import stage
+from ...store.attempts import PREPARATION, Attempt, Limits
+from ..setup import Setup
+from . import submit, words
+from .words import Start
 
 STEP_SECONDS = 60  # for each question: time for Python to load from a slow file system, or for MPI to start
 GO_SECONDS = 15  # the job waits this long for the login node: more than that node's longest pause between polls
@@ -80,10 +80,10 @@ class Plan:
             if not lookup.doubt:
                 arguments = [str(self._attempt(lookup.iteration).directory), lookup.shell]
                 yield record(f"program-{number}", f"{tools} look {shlex.join(arguments)}")
-        driver = self.setup.scripts.driver(f"exec {python} -P -m {probe_submit.__name__}")
-        (self.folder / probe_submit.DRIVER_SCRIPT).write_bytes(os.fsencode(driver))
+        driver = self.setup.scripts.driver(f"exec {python} -P -m {submit.__name__}")
+        (self.folder / submit.DRIVER_SCRIPT).write_bytes(os.fsencode(driver))
         shell = shlex.join(driver.splitlines()[0].removeprefix("#!").split())
-        yield record("driver", f"{tools} before_setup $job_shell {shell} {probe_submit.DRIVER_SCRIPT}")
+        yield record("driver", f"{tools} before_setup $job_shell {shell} {submit.DRIVER_SCRIPT}")
         if self.needs_mpi and not self.mpi_doubt:
             yield record("mpi", f"bash -c {shlex.quote(self._mpi_run())}")
         yield record("end", "true")
@@ -106,7 +106,7 @@ class Plan:
                 break
 
     def _lookups_in(self, key: str, line: str, iteration: int) -> Iterator[Lookup]:
-        start = probe_words.read(line)
+        start = words.read(line)
         if iteration != PREPARATION and self._is_prepared(start):
             yield Lookup(key, start.program, doubt="it needs what [prepare] makes")
             return
@@ -131,7 +131,7 @@ class Plan:
         if self.config.model.programs:
             has_own_program = " : " in (self.config.execution.launcher or "")
             return "execution.launcher starts a program of its own" if has_own_program else ""
-        start = probe_words.read(self.config.model.command)
+        start = words.read(self.config.model.command)
         if not start.launcher or not start.program or " : " in start.after or self._is_prepared(start):
             return "ukiyo cannot tell how model.command starts its ranks"
         return ""
@@ -146,6 +146,6 @@ class Plan:
         return f"cd {shlex.quote(str(attempt.directory))} && UKIYO_RUN=$PWD exec bash .ukiyo/command.sh"
 
     def _stand_in(self, line: str) -> str:
-        start = probe_words.read(line)
+        start = words.read(line)
         rank = shlex.join(["bash", str(self.folder / _TOOLS), "rank", sys.executable])
         return rank if self._is_prepared(start) else f"{start.before}{rank} {start.program}"
