@@ -26,7 +26,7 @@ from measure import finish
 from tally import Tally, show_progress, show_results
 from trial import CommandFailed, Trial
 
-ITERATIONS = 3  # so that there are checkpoints to damage, and iterations that follow a damaged one
+ITERATIONS = 6  # the start and the inspection of a campaign cost as much CPU time as several faults
 SECONDS_A_RUN = 1.6  # long enough for several faults, since it is each iteration's start that costs CPU time
 SECONDS_BETWEEN_FAULTS = 0.4  # on average, once the last is over and there is a target
 KINDS_A_TURN = 2  # if the first finds no target, another is tried at once
@@ -36,8 +36,8 @@ COPIES = 2  # a lane waits for about half of its time, so two of each keep two c
 _stopping = threading.Event()
 
 
-def undisturbed(folder: Path) -> dict[str, Any]:
-    with closing(Trial(Lane("local", folder), 0, ITERATIONS, seconds=0)) as trial:
+def undisturbed(folder: Path, iterations: int) -> dict[str, Any]:
+    with closing(Trial(Lane("local", folder), 0, iterations, seconds=0)) as trial:
         trial.reap(trial.spawn())
         return trial.ask("result")
 
@@ -79,11 +79,11 @@ def try_campaign(trial: Trial, tally: Tally, rng: Random, expected: dict[str, An
         return [("command", str(error))]
 
 
-def run_lane(lane: Lane, tally: Tally, seed: int, expected: dict[str, Any]) -> None:
+def run_lane(lane: Lane, tally: Tally, options: argparse.Namespace, expected: dict[str, Any]) -> None:
     """One campaign after another, until no fault is due, or until a campaign does not reach its end."""
-    rng = Random(f"{seed} {lane.folder.name}")
+    rng = Random(f"{options.seed} {lane.folder.name}")
     for number in count(1):
-        with closing(Trial(lane, number, ITERATIONS, SECONDS_A_RUN)) as trial:
+        with closing(Trial(lane, number, options.iterations, SECONDS_A_RUN)) as trial:
             findings = try_campaign(trial, tally, rng, expected)
         for kind, text in findings:
             tally.add_finding(kind, f"{lane.folder.name}, campaign {number}: {text}")
@@ -133,12 +133,13 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument(
         "--kinds", nargs="+", choices=FAULTS, default=FAULTS, metavar="KIND", help=", ".join(map(repr, FAULTS))
     )
+    parser.add_argument("--iterations", type=int, default=ITERATIONS, help="of each campaign")
     parser.add_argument("--copies", type=int, default=COPIES, help="of each lane, side by side, each with its SLURM")
     parser.add_argument("--no-mount", action="store_true", help="imitate a full disk with a file-size limit")
     parser.add_argument("--keep", action="store_true", help="keep the campaigns, ledgers and logs")
     options = parser.parse_args()
-    if options.faults < 1 or options.copies < 1:
-        parser.error("--faults and --copies must be at least 1")
+    if min(options.faults, options.iterations, options.copies) < 1:
+        parser.error("--faults, --iterations and --copies must be at least 1")
     return options
 
 
@@ -152,7 +153,7 @@ def main() -> None:
         else:
             stack.callback(shutil.rmtree, scratch)
         kinds = possible_kinds(options, scratch)
-        expected = undisturbed(scratch / "undisturbed")
+        expected = undisturbed(scratch / "undisturbed", options.iterations)
         tallies = plan(kinds, options.lanes, options.faults)
         lanes = []
         for name in tallies:
@@ -165,7 +166,7 @@ def main() -> None:
             print("No tmpfs was mounted, so a file-size limit on the driver stands in for a full disk.\n", flush=True)
         threads = stack.enter_context(ThreadPoolExecutor(len(lanes)))
         stack.callback(_stopping.set)
-        futures = [threads.submit(run_lane, lane, tallies[lane.name], options.seed, expected) for lane in lanes]
+        futures = [threads.submit(run_lane, lane, tallies[lane.name], options, expected) for lane in lanes]
         await_lanes(futures, tallies)
         show_results(tallies, kinds, options.faults)
     finish()

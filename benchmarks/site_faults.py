@@ -20,6 +20,7 @@ _FILES_APPEAR = 3.0  # by then, a run that was in flight has written one of its 
 _OUTAGE = (3, 4)  # shortest and longest; it is over before the first retry, which waits 5 s
 _BROKEN = (4, 8)  # shortest and longest; it often outlasts that wait, so the retry has to go elsewhere
 _SOLVER_STARTS = 2.0  # to wait for a solver to aim at; other faults wait meanwhile
+_STEP_STARTS = 5.0  # only a new solver can be a step, so this may take until the next iteration
 _PREEMPTED = 20.0  # for the urgent job to get its node: the grace time, the kill and a busy scheduler
 _STOPS = 3.0  # SLURM sends SIGTSTP, and SIGSTOP 2 s later. Solvers are silent meanwhile, so it is well below STALL
 _SUSPENDED = (STALL + 2, STALL + 3)  # shortest and longest; ukiyo counts whole seconds, and looks once a second
@@ -159,7 +160,7 @@ def _await_step(trial: Trial) -> Entry | None:
         return bool(found)
 
     with trial.flagged(Flag.STEP):
-        return found[-1] if processes.wait(look, _SOLVER_STARTS) else None
+        return found[-1] if processes.wait(look, _STEP_STARTS) else None
 
 
 def _run_urgent_job(trial: Trial, node: str) -> None:

@@ -44,8 +44,9 @@ def findings(load, tmp_path):
 
 
 def start_benchmark(lanes, kinds):
-    command = [sys.executable, BENCHMARKS / "faults.py", "--faults=1", "--copies=1", "--lanes", *lanes]
-    return subprocess.Popen([*command, "--kinds", *kinds], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    command = [sys.executable, BENCHMARKS / "faults.py", "--faults=1", "--copies=1", "--iterations=3"]
+    command += ["--lanes", *lanes, "--kinds", *kinds]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
 @pytest.mark.alone
