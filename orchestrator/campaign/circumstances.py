@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections import defaultdict
 from functools import cached_property
-from itertools import islice, takewhile
 
 from ..monitor.runs import Run, describe_attempt, describe_campaign
 from ..store import nodes
@@ -39,7 +38,7 @@ class Circumstances:
     def solver_has_worked(self) -> bool:
         return self._iteration > 1 or bool(self._successes)
 
-    def succeeded_after(self, moment: float) -> bool:
+    def worked_after(self, moment: float) -> bool:
         """Whether a run that began after this moment has succeeded, which shows that the site works again."""
         return bool(self._successes) and self._successes[-1][0] > moment
 
@@ -62,11 +61,9 @@ class Circumstances:
         return {member for members in alike.values() if len(members) >= _MANY for member in members}
 
     def _site_worked_during(self, failures: list[Run]) -> bool:
-        """Whether a run succeeded that began while they went on, and that lasted beyond the first of them."""
-        first, last = failures[0], failures[-1]
-        later = islice(self._successes, bisect_left(self._successes, (first["started"] or 0.0,)), None)
-        meanwhile = takewhile(lambda success: success[0] <= ended_at(last), later)
-        return any(ended >= ended_at(first) for _, ended in meanwhile)
+        """Whether a run succeeded that began between them. One that began earlier may have taken the last licence."""
+        first = bisect_left(self._successes, (ended_at(failures[0]),))
+        return first < len(self._successes) and self._successes[first][0] <= ended_at(failures[-1])
 
     @cached_property
     def _successes(self) -> list[tuple[float, float]]:

@@ -19,6 +19,7 @@ Amount = TypeVar("Amount", int, float)
 
 _MOST_FREE = 20  # attempts that the cluster may take away before the user should hear of it
 _SETUP_RETRIES = 1  # on another node; a line that fails there too is wrong
+_EXTRA = 2  # attempts beyond `retries` after a suspected outage: when another run ends, and when a new one succeeds
 # Seconds before each retry in an outage; the last one repeats. The default two retries outlast a minute.
 _DELAYS = (5.0, 60.0, 120.0, 240.0, 480.0)
 _JITTER = 0.2  # of a delay, so that the runs do not all ask the licence server at once
@@ -69,7 +70,7 @@ def decide(attempts: list[Attempt], config: Config, around: Circumstances) -> Re
         lasted = ended_at(alike[-1]) - max(ended_at(alike[0]), around.last_success)
         return Retry(_delay(alike)) if lasted < execution.outage.wait else Stop.PAUSE
     if blame is _Blame.POINT:
-        retry = None if _at_cap(attempts, config) else _retry_the_point(alike, execution.retries, around)
+        retry = None if _at_cap(attempts, config) else _retry_the_point(alike, execution, around)
         return retry or (Stop.PAUSE if execution.on_failure == "pause" else Stop.GO_ON_WITHOUT)
     return Retry() if len(alike) <= _allowance(blame, execution) else Stop.PAUSE
 
@@ -104,17 +105,18 @@ def _allowance(blame: _Blame, execution: Execution) -> int:
     return _MOST_FREE if blame is _Blame.CLUSTER else execution.retries
 
 
-def _retry_the_point(failures: list[Run], retries: int, around: Circumstances) -> Retry | None:
-    """Runs that failed together wait, and get one more attempt once the site is seen to work."""
-    last = failures[-1]
-    if not retries or last["member"] not in around.together:
-        return Retry() if len(failures) <= retries else None
-    if around.succeeded_after(ended_at(last)):
-        return Retry() if len(failures) <= retries + 1 else None
-    if len(failures) > retries:
-        return None
-    # Where nothing has ever worked, a mistake is likelier than an outage, and the user is waiting to see it.
-    return Retry(_delay(failures) if around.solver_has_worked else 0.0)
+def _retry_the_point(failures: list[Run], execution: Execution, around: Circumstances) -> Retry | None:
+    """Runs that failed together wait, and are tried again after a change, before their points are blamed."""
+    last, left = failures[-1], execution.retries + 1 - len(failures)
+    if not execution.retries or last["member"] not in around.together:
+        return Retry() if left > 0 else None
+    if around.worked_after(ended_at(last)):
+        return Retry() if left > -_EXTRA else None
+    if left <= 0:  # a run that has ended since may have given back what this one lacked
+        return Retry() if left == 0 and around.last_success > ended_at(last) else None
+    if execution.backend == "local" and not around.solver_has_worked:
+        return Retry()  # a mistake is likelier than an outage, and the user is waiting to see it
+    return Retry(_delay(failures))
 
 
 def _delay(failures: list[Run]) -> float:

@@ -1,6 +1,7 @@
 """Get each member's observations: collect what finished, adopt what is running, and launch only the rest."""
 
 import logging
+import math
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -58,7 +59,7 @@ class Runs:
         self._troubled: set[int] = set()  # members with a failed attempt, and no observations yet
         self._held: set[int] = set()  # members whose retry waits for its time
         self._done_without: set[int] = set()  # members that the method was told have failed
-        self._named: set[str] = set()  # broken nodes that the log has named
+        self._said: set[str] = set()  # the waits and the broken nodes that the log has told of
         self._reviewed = 0.0
 
     def outputs(self, points: Array) -> Array:
@@ -131,7 +132,7 @@ class Runs:
 
         Returns those that the budget has no room for yet.
         """
-        adopted, wanted, held_before = [], [], bool(self._held)
+        adopted, wanted = [], []
         self._held -= members
         for member in sorted(members):
             if isinstance(self._outputs.get(member), np.ndarray):
@@ -155,9 +156,9 @@ class Runs:
                 self._outputs[member] = decision
             elif decision.wait:
                 self._held.add(member)
-                if not held_before:
-                    held_before = True
-                    log.info(f"this may be an outage, so the next retries wait {decision.wait:.0f} s")
+                if (news := f"this may be an outage, so attempt {len(attempts) + 1} waits") not in self._said:
+                    self._said.add(news)
+                    log.info(f"{news} about {math.ceil(decision.wait)} s")
             else:
                 wanted.append(member)
         affordable = wanted[: self._budget.affords(len(wanted))]
@@ -198,8 +199,8 @@ class Runs:
 
     def _stage(self, members: list[int]) -> list[Attempt]:
         broken = self._around.broken if members and self._execution.backend != "local" else {}
-        for node in broken.keys() - self._named:
-            self._named.add(node)
+        for node in broken.keys() - self._said:
+            self._said.add(node)
             log.warning(nodes.complaint(node, broken[node]))
 
         def stage(member: int) -> Attempt:

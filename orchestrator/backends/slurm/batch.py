@@ -31,6 +31,7 @@ class Batch:
         self._array_size = 0
         self._plain = False  # whether the site refuses arrays
         self._room = Room(store, scripts.cluster)
+        self.broken_nodes: list[str] = []  # as the latest submission knew them
 
     def follow(self, attempts: list[Attempt]) -> None:
         for iteration in {attempt.iteration for attempt in attempts}:
@@ -131,8 +132,9 @@ class Batch:
 
     def _send_as(self, array: list[Attempt], plain: bool) -> None:
         iteration, request = array[0].iteration, self._unsent[array[0]]
+        self.broken_nodes = request.broken
         script = self._scripts.array(iteration, [attempt.directory.name for attempt in array], request)
-        extra = options.excluding(script, queue.avoidable(script, self._store.root, request))
+        extra = options.excluding(script, queue.avoidable(script, self._store.root, request.avoided, request.broken))
         if not plain:
             extra.append(f"--array=0-{len(array) - 1}" + (f"%{self._workers}" if self._workers else ""))
         submission = Submission.intend(self._store, str(iteration), array, self._scripts.cluster, array=not plain)

@@ -55,11 +55,12 @@ class Chain:
     def _submit(self, awaited: set[str]) -> bool:
         store = self._store
         script = self._scripts.driver(f"exec {shlex.quote(sys.executable)} -P -m ukiyo link .")
+        exclusion = options.excluding(script, queue.avoidable(script, store.root, self._batch.broken_nodes))
         link = Submission.intend(store, "driver", [], options.cluster(script))
         store.set_state(link=link.name)  # any earlier link that still starts will see that it is not wanted
         after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
         try:
-            queue.submit(store, link, script, "--requeue", *after)
+            queue.submit(store, link, script, "--requeue", *after, *exclusion)
         except QueueFull:
             self._batch.make_room()
             return False

@@ -108,7 +108,7 @@ class Pool:
         if not request.broken and not request.failed_on:
             return request
         script = self._scripts.render("true", worker_limits(self._config, request.limits))
-        avoided = queue.avoidable(script, self._store.root, request)
+        avoided = queue.avoidable(script, self._store.root, request.avoided, request.broken)
         broken = [node for node in avoided if node in request.broken]
         return replace(request, broken=broken, failed_on=[node for node in avoided if node not in broken])
 
@@ -207,8 +207,8 @@ class Pool:
     def _hire(self, request: Request) -> None:
         limits = worker_limits(self._config, request.limits)
         script = self._scripts.render(self._cluster.worker_line(limits.seconds or 0), limits)
-        wish = replace(request, broken=request.avoided, failed_on=sorted(self._bad_nodes))
-        exclusion = options.excluding(script, queue.avoidable(script, self._store.root, wish))
+        wishes = sorted({*request.avoided, *self._bad_nodes}), request.avoided
+        exclusion = options.excluding(script, queue.avoidable(script, self._store.root, *wishes))
         intent = Submission.intend(self._store, "pool", [], self._scripts.cluster)
         job_id = queue.submit(self._store, intent, script, *exclusion).job_id(0)
         self._workers[job_id] = _Worker(limits, time.monotonic())

@@ -10,7 +10,6 @@ from functools import cache
 from pathlib import Path
 
 from ...store import durable, jobs
-from ...store.attempts import Request
 from ...store.directory import Store
 from ...store.jobs import Submission
 from . import commands, options, partitions
@@ -84,9 +83,9 @@ def trial(script: str, directory: Path, *extra: str) -> str:
     return commands.test_only(script, directory, *options.overriding(script), *extra)
 
 
-def avoidable(script: str, directory: Path, request: Request) -> list[str]:
-    """As many of the nodes that the run should avoid as leave it somewhere to run."""
-    for nodes in filter(None, (request.avoided, request.broken)):
+def avoidable(script: str, directory: Path, *wishes: list[str]) -> list[str]:
+    """The first of these lists of nodes that the job can avoid and still have somewhere to run."""
+    for nodes in filter(None, wishes):
         try:
             trial(script, directory, *options.excluding(script, nodes))
         except Refused:

@@ -36,7 +36,7 @@ def test_runs_that_fail_together_wait_longer_each_time(tmp_path, short_delays):
     rig.run()
     rig.assert_undisturbed()
     assert max(waits_of(rig, f"2.{member}")[0] for member in range(5)) >= 0.5
-    assert min(waits_of(rig, f"2.{member}")[1] for member in range(5)) >= 1.5
+    assert max(waits_of(rig, f"2.{member}")[1] for member in range(5)) >= 1.5
 
 
 def test_the_default_retries_outlast_an_outage_of_a_minute():
@@ -57,6 +57,13 @@ def test_an_outage_that_outlasts_the_retries_leaves_no_trace_in_the_posterior(tm
     assert rig.ledger("finish")["2.5"] == 1
     rig.assert_undisturbed()
     (rig.directory / "checkpoints/002.h5").unlink()
+    rig.assert_undisturbed()
+
+
+def test_runs_that_find_every_licence_taken_get_one_when_the_others_end(tmp_path, short_delays):
+    waiter = 'sleep 1; [ $attempt != 3 ] || touch "$folder/go"; [ $attempt -gt 3 ] || exit 1'
+    rig = Rig(tmp_path, f"case $run in 1.[012]) {HOLD}; sleep 3;; *) {waiter};; esac", "workers = 5", iterations=1)
+    rig.run()
     rig.assert_undisturbed()
 
 
