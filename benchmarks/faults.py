@@ -27,8 +27,8 @@ from tally import Tally, show_progress, show_results
 from trial import CommandFailed, Trial
 
 ITERATIONS = 6  # the start and the inspection of a campaign cost as much CPU time as several faults
-SECONDS_A_RUN = 1.6  # long enough for several faults, since it is each iteration's start that costs CPU time
-SECONDS_BETWEEN_FAULTS = 0.4  # on average, once the last is over and there is a target
+SECONDS_A_RUN = 3.0  # long enough for several faults, since it is each iteration's start that costs CPU time
+SECONDS_BETWEEN_FAULTS = 0.25  # on average, once the last is over and there is a target
 KINDS_A_TURN = 2  # if the first finds no target, another is tried at once
 HUNG = 180.0  # seconds in which no solver starts; ukiyo's wait before a third retry is shorter
 PROGRESS_EVERY = 60.0  # seconds; a full run then prints about a screenful

@@ -67,7 +67,10 @@ class Trial:
         if self.detached:
             command.append("--detach")
         pipe, both = subprocess.PIPE, subprocess.STDOUT
-        return subprocess.Popen(command, env=self._environment, stdout=pipe, stderr=both, text=True)
+        # Linux may share CPU time out by session. Each job has its own, so drivers that shared one would starve.
+        return subprocess.Popen(
+            command, env=self._environment, stdout=pipe, stderr=both, text=True, start_new_session=True
+        )
 
     def reap(self, driver: subprocess.Popen[str]) -> str:
         self.said.append(f"{driver.communicate()[0]}[exit {driver.returncode}]")
