@@ -7,8 +7,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/ukiyo demo
 
+# The tests start ukiyo some hundred times, so its bytecode is written first. Many of them only wait for SLURM.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal -m "not alone"
+	$(BIN)/python -m compileall -q orchestrator slurm solvers
+	$(BIN)/pytest -n 6 --dist worksteal -m "not alone"
 	$(BIN)/pytest -m alone
 
 lint: .venv/installed-dev

@@ -137,6 +137,8 @@ class Pool:
                     log.info(f"the pool lost the worker in job {job_id}")
             elif job_id in connected:
                 worker.address, worker.ends = connected[job_id]
+                if job and job.preempted:  # it has only its GraceTime left, so it fits no further run
+                    worker.ends = 0.0
 
     def _release(self, job_id: str, worker: _Worker) -> None:
         """The worker has seen its run to the end, or never will."""

@@ -17,7 +17,7 @@ ON_SLURM = 'output_wait = "1s"\nbackend = "{}"\n'
 PREEMPTING = {
     "PreemptType": "preempt/partition_prio",
     "PreemptMode": "CANCEL",
-    "PartitionName": ["debug Nodes=ALL Default=YES GraceTime=10", "urgent Nodes=ALL PriorityTier=2"],
+    "PartitionName": ["debug Nodes=ALL Default=YES GraceTime=600", "urgent Nodes=ALL PriorityTier=2"],
 }
 
 
@@ -181,6 +181,24 @@ def test_a_job_that_ends_within_its_grace_time_was_preempted(site, tmp_path, sta
         assert driver.wait() == 0, driver.stdout.read()
     rig.assert_undisturbed()
     assert rig.causes() == [("1.0", "preemption")]
+
+
+def test_a_preempted_worker_takes_no_further_run(site, tmp_path):
+    site(PREEMPTING)
+    rig = Rig(
+        tmp_path, HOLD, ON_SLURM.format("slurm-pool") + "workers = 1\nretries = 0", 1, 'command = "srun bash deck.sh"'
+    )
+    with rig.spawn() as driver:
+        rig.await_starts(1)
+        slurm_says("sbatch", "-p", "urgent", "-N2", "--exclusive", "-o", os.devnull, "--wrap", "true")
+        eventually(rig.causes)
+        rig.go()
+        assert driver.wait() == 0, driver.stdout.read()
+    rig.assert_undisturbed()
+    assert [cause for _, cause in rig.causes()] == ["preemption"]
+    runs = rig.status()["runs"]
+    [preempted] = {run["job_id"] for run in runs if run["cause"]}
+    assert sum(run["job_id"] == preempted for run in runs) <= 2  # one may start before the queue shows the preemption
 
 
 @pytest.mark.parametrize("backend", ["slurm", "slurm-pool"])
