@@ -44,7 +44,7 @@ sweep() {
 # Where standard input is a silent pipe, waiting on it spares each short run the start of a process.
 pause() {
     read -rt "$1"
-    (($? > 128)) || sleep "$1"
+    (($? > 128)) || { sleep "$1" & wait $!; }  # a signal interrupts `wait`, but would be held until `sleep` ends
 }
 
 # Keeps the heartbeat, and tells this script when the solver must stop. Time spent suspended does not count.

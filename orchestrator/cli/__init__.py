@@ -1,5 +1,7 @@
 """The `ukiyo` command: it parses, calls and prints. Commands import what they need, so light ones stay quick."""
 
+import atexit
+import gc
 import signal
 import sys
 from typing import Any
@@ -8,6 +10,9 @@ import click
 
 from ..errors import UkiyoError
 from . import assessing, dashboard, inspecting, preparing, reading, reporting, running, sandbox
+
+# With Python's default, 700, a tenth of a short command goes on collecting garbage while the libraries load.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Commands(click.Group):
@@ -52,6 +57,8 @@ def app() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # so that Python does not search all modules for garbage as it exits
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, signal.default_int_handler)

@@ -16,7 +16,16 @@ def never_starts(job: Job) -> bool:
         return bool(NEVER_STARTS.fullmatch(job.reason))
     if "," not in job.partition:
         return True
-    return objection(job.partition, seconds_in(job.time_limit), count_in(job.node_count), job.cluster) is not None
+    return objection_to(job) is not None
+
+
+def reason(job: Job) -> str:
+    """SLURM's, with the limit that the job breaks if that is a partition's."""
+    return f"{job.reason} ({limit})" if (limit := objection_to(job)) else job.reason
+
+
+def objection_to(job: Job) -> str | None:
+    return objection(job.partition, seconds_in(job.time_limit), count_in(job.node_count), job.cluster)
 
 
 def objection(names: str, seconds: float, nodes: int, cluster: str) -> str | None:

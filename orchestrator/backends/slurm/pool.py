@@ -20,7 +20,7 @@ from ...store.jobs import Submission
 from ..base import Ended
 from ..launch import cores_per_run
 from ..processes import see_through
-from . import options, queue, setup_lines
+from . import options, partitions, queue, setup_lines
 from .cluster import Cluster
 from .commands import Outage, QueueFull, Refused
 from .queue import Queue
@@ -119,7 +119,8 @@ class Pool:
         for job_id, worker in list(self._workers.items()):
             job = self._queue.jobs.get(job_id)
             if job and self._queue.never_starts(job):
-                raise Paused(f"SLURM will never start the pool's job {job_id}: {job.reason}. Correct [execution.slurm]")
+                reason = partitions.reason(job)
+                raise Paused(f"SLURM will never start the pool's job {job_id}: {reason}. Correct [execution.slurm]")
             if job and LAUNCH_FAILED.fullmatch(job.reason):
                 self._dismiss([job_id])
                 self._count_useless(job_id, worker, "could not be launched")

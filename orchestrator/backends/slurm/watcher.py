@@ -10,7 +10,7 @@ from ...store.attempts import Attempt, Cause, Claim
 from ...store.directory import Store
 from ...store.lease import STALE
 from ..base import LATE, Ended
-from . import commands, queue
+from . import commands, partitions, queue
 from .commands import Account, Job, Outage, Refused
 from .endings import Ending
 from .queue import Queue
@@ -156,7 +156,7 @@ class Watcher:
             attempt.forgive()
             attempt.stop()
         self._cancel(list(filter(None, stuck.values())))
-        raise Paused(f"SLURM will never start job {job.id}: {job.reason}. Correct [execution.slurm]")
+        raise Paused(f"SLURM will never start job {job.id}: {partitions.reason(job)}. Correct [execution.slurm]")
 
     def _cancel(self, job_ids: list[str]) -> None:
         with suppress(Outage, Refused):  # such a job finds its attempt claimed, and ends at once

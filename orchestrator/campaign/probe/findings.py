@@ -79,9 +79,8 @@ def _obstacle(plan: Plan, watch: Watch) -> Finding | None:
     """What kept the job from asking its first question."""
     job = watch.job
     if job and watch.is_hopeless:
-        seconds, nodes = partitions.seconds_in(job.time_limit), partitions.count_in(job.node_count)
         text = f"SLURM will never start job {job.id}: {job.reason}. Correct [execution.slurm]"
-        return Finding(Grade.FAILED, text, partitions.objection(job.partition, seconds, nodes, job.cluster) or "")
+        return Finding(Grade.FAILED, text, partitions.objection_to(job) or "")
     if watch.never_ran:
         text = f"job {watch.job_id} ended as {watch.state} before it started. Try again, or ask the site why"
         return Finding(Grade.FAILED, text)

@@ -139,7 +139,7 @@ def test_a_job_script_that_fails_before_the_run_pauses_with_its_log(on_slurm):
 def test_a_job_that_can_never_start_pauses_with_the_reason_and_resumes_when_corrected(site, tmp_path):
     site({"EnforcePartLimits": "NO", "PartitionName": ["debug Nodes=ALL Default=YES MaxTime=30"]})
     rig = Rig(tmp_path, execution='backend = "slurm"\nretries = 0\nslurm.walltime = "1h"', iterations=1)
-    with pytest.raises(Paused, match="PartitionTimeLimit"):
+    with pytest.raises(Paused, match=r"Partition\w+ \(partition debug has MaxTime=00:30:00\)"):
         rig.run()
     rig.edit("1h", "30m")
     Campaign(rig.directory).run()
