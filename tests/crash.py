@@ -1,18 +1,16 @@
 """A driver that is killed at a chosen durable write. It is forked from a server that has done the imports."""
 
 import gc
-import multiprocessing
 import os
 import re
 import signal
 import threading
 from collections import Counter
 
+from forked import FORKS
+
 from ukiyo import Campaign
 from ukiyo.store import durable
-
-FORKS = multiprocessing.get_context("forkserver")  # pytest's own process has threads, so it cannot be forked
-FORKS.set_forkserver_preload(["ukiyo.campaign.campaign", "pytest"])
 
 
 def drive(rig, action="run", die=None):

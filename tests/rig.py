@@ -6,7 +6,8 @@ import subprocess
 from collections import Counter
 
 import numpy as np
-from support import UKIYO, eventually
+from forked import Forked
+from support import eventually
 
 from ukiyo import Campaign, calibrate
 
@@ -45,7 +46,7 @@ awk -v a=$a -v b=$b 'BEGIN { printf "%%.17g\\n%%.17g\\n%%.17g\\n", a + b, a - b,
 echo "finish $run" >>"$folder/ledger"
 """
 # For hooks: hold a run until the test lets it go.
-HOLD = 'until [ -e "$folder/go" ]; do sleep 0.05; done'
+HOLD = 'until [ -e "$folder/go" ]; do sleep 0.2; done'
 
 
 def forward(point):
@@ -80,8 +81,7 @@ class Rig:
 
     def spawn(self, *options):
         """A driver in a process of its own."""
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        return subprocess.Popen([UKIYO, "run", self.file, *options], text=True, **pipes)
+        return Forked("run", self.file, *options)
 
     def ledger(self, event):
         lines = (self.folder / "ledger").read_text().splitlines()

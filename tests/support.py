@@ -21,10 +21,11 @@ def require(*programs):
 
 def eventually(condition, seconds=60):
     """Wait until `condition()` is true, and return its value."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.05
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.05)
+        time.sleep(pause)
+        pause = min(1.1 * pause, 0.5)  # some conditions ask SLURM, and the other tests need the processor
     return value
 
 

@@ -16,8 +16,8 @@ def make(request, tmp_path):
     if request.param != "local":
         request.getfixturevalue("slurm")
 
-    def make(hook="", execution="", **options):
-        settings = f'backend = "{request.param}"\nworkers = 5\noutput_wait = "1s"\n{execution}'
+    def make(hook="", execution="", workers=2, **options):
+        settings = f'backend = "{request.param}"\nworkers = {workers}\noutput_wait = "1s"\n{execution}'
         return Rig(tmp_path / "it's a $campaign", hook, settings, **options)
 
     yield make
@@ -58,7 +58,7 @@ def test_a_run_that_keeps_failing_pauses_with_its_log_and_resumes_once_mended(ma
 
 @pytest.mark.parametrize("ends_meanwhile", [True, False])
 def test_runs_outlive_a_killed_driver_and_are_not_repeated(make, ends_meanwhile):
-    rig = make(f"[ $run != 1.1 ] && [ $run != 1.2 ] || {HOLD}")
+    rig = make(f"[ $run != 1.1 ] && [ $run != 1.2 ] || {HOLD}", workers=3)
     with rig.spawn() as driver:
         eventually(lambda: rig.ledger("start").total() == 5 and rig.ledger("finish").total() == 3)
         driver.kill()
@@ -76,7 +76,7 @@ def test_runs_outlive_a_killed_driver_and_are_not_repeated(make, ends_meanwhile)
 
 @pytest.mark.parametrize("driver_alive", [True, False])
 def test_cancel_ends_every_process_and_costs_no_retry(make, driver_alive):
-    rig = make(f'trap "" TERM; setsid sleep 600 & echo $$ $! >>"$folder/pids"; {HOLD}', "retries = 0", iterations=1)
+    rig = make(f'trap "" TERM; setsid sleep 600 & echo $$ $! >>"$folder/pids"; {HOLD}', "retries = 0", 5, iterations=1)
     pids = rig.folder / "pids"
     with rig.spawn() as driver:
         eventually(lambda: pids.exists() and len(pids.read_text().split()) == 10)

@@ -1,6 +1,7 @@
 """Sites that are set up unlike the plain sandbox: other clusters, partitions, limits and accounting."""
 
 import os
+import subprocess
 import sys
 
 import pytest
@@ -19,6 +20,19 @@ PARTITIONS = {
 def campaign(folder, settings="", hook="", execution="", **options):
     execution = f'backend = "slurm"\noutput_wait = "1s"\n{execution}\n[execution.slurm]\n{settings}'
     return Rig(folder / "rig", hook, execution, **{"iterations": 1} | options)
+
+
+@pytest.fixture
+def limit_the_qos(accounts):
+    """Limits are lifted afterwards, which is quicker than the new database that `accounts` would make."""
+    lifted = []
+
+    def set_limit(name, value):
+        slurm_says("sacctmgr", "-i", "modify", "qos", "normal", "set", f"{name}={value}")
+        lifted.append(f"{name}=-1")
+
+    yield set_limit
+    subprocess.run(["sacctmgr", "-i", "modify", "qos", "normal", "set", *lifted], capture_output=True)
 
 
 def test_every_command_asks_the_cluster_that_has_the_jobs(accounts, tmp_path, shim):
@@ -75,9 +89,9 @@ def test_one_partitions_reason_is_not_final_while_another_remains(site, tmp_path
         rig.run(directory=tmp_path / "hopeless")
 
 
-@pytest.mark.parametrize("limit", ["MaxWall=5", "MinTRESPerJob=cpu=4", "MaxTRESPerNode=mem=100"])
-def test_a_limit_of_the_qos_that_never_clears_pauses_with_its_reason(accounts, tmp_path, limit):
-    slurm_says("sacctmgr", "-i", "modify", "qos", "normal", "set", limit)
+@pytest.mark.parametrize(("name", "value"), [("MaxWall", 5), ("MinTRESPerJob=cpu", 4), ("MaxTRESPerNode=mem", 100)])
+def test_a_limit_of_the_qos_that_never_clears_pauses_with_its_reason(limit_the_qos, tmp_path, name, value):
+    limit_the_qos(name, value)
     with pytest.raises(Paused, match=r"will never start job \S+: QOSM"):
         campaign(tmp_path, 'memory = "1G"').run()
 
@@ -87,16 +101,16 @@ def test_a_wrong_account_shows_slurms_own_reason(accounts, tmp_path):
 
 
 @pytest.mark.parametrize("how", ["slurm", "slurm --detach", "slurm-pool"])
-def test_a_submit_limit_of_zero_pauses_with_advice_and_few_questions(accounts, tmp_path, shim, how):
-    slurm_says("sacctmgr", "-i", "modify", "qos", "normal", "set", "MaxSubmitJobs=0")
+def test_a_submit_limit_of_zero_pauses_with_advice_and_few_questions(limit_the_qos, tmp_path, shim, how):
+    limit_the_qos("MaxSubmitJobs", 0)
     rig, calls = campaign(tmp_path), shim("squeue")
     said = ukiyo("run", rig.file, "--backend", *how.split(), expect=3).stderr
     assert "no other in the queue" in said and "QOSMaxSubmitJobPerUserLimit" in said and len(calls()) <= 8
 
 
 @pytest.mark.parametrize("detach", [False, True])
-def test_a_cap_on_queued_jobs_means_wait(accounts, tmp_path, detach):
-    slurm_says("sacctmgr", "-i", "modify", "qos", "normal", "set", "MaxSubmitJobs=3")
+def test_a_cap_on_queued_jobs_means_wait(limit_the_qos, tmp_path, detach):
+    limit_the_qos("MaxSubmitJobs", 3)
     rig = campaign(tmp_path, hook="sleep 1")
     ukiyo("run", rig.file, *["--detach"] * detach)
     eventually(lambda: rig.status()["state"] != "running", 120)

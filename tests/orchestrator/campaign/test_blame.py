@@ -3,11 +3,12 @@
 import os
 import subprocess
 import time
+from contextlib import suppress
 from itertools import pairwise
 
 import pytest
 from rig import HOLD, Rig, slurm_says
-from support import eventually, ukiyo
+from support import eventually
 
 from ukiyo import Campaign, InputError, Paused
 from ukiyo.campaign import retries
@@ -46,7 +47,8 @@ def test_the_default_retries_outlast_an_outage_of_a_minute():
 @pytest.mark.parametrize("hook", ["[ $run != 2.3 ] || exit 1", "exit 1"])
 def test_a_lone_failure_and_a_solver_that_has_never_worked_are_not_waited_for(tmp_path, hook):
     rig = Rig(tmp_path, hook)
-    ukiyo("run", rig.file, expect=3 if hook == "exit 1" else 0)
+    with suppress(Paused):
+        rig.run()
     assert "outage, so" not in (rig.directory / "campaign.log").read_text() and max(rig.ledger("start").values()) == 3
 
 

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 from rig import Rig, queued
-from support import eventually, ukiyo
+from support import eventually
 
 from ukiyo import Campaign, InputError, Paused
 
@@ -42,7 +42,7 @@ def test_a_run_that_needs_three_time_limits_finishes_from_its_restart_files(tmp_
     limits = 'timeout = "7s"\nmax_timeout = "7s"\nslurm = { walltime = "7s", max_walltime = "7s" }'
     execution = f"retries = 0\nworkers = {2 if 'pool' in backend else 5}\n{limits}\n{RESTART.format(signal=signal)}"
     rig = Rig(tmp_path, STEPPER.format(signal=signal, steps=50), execution, iterations=1, model=model)
-    ukiyo("run", rig.file, "--backend", *backend.split())
+    assert rig.spawn("--backend", *backend.split()).wait() == 0
     eventually(lambda: rig.status()["state"] != "running", 180)
     rig.assert_undisturbed()
     assert history(rig) == list(range(1, 51))  # no step was lost, and none was taken twice

@@ -187,4 +187,3 @@ def test_the_page_follows_a_campaign_through_its_drivers_death_to_the_end(tmp_pa
     finally:
         rig.go()
         driver.kill()
-        driver.communicate()
