@@ -25,9 +25,9 @@ read -r host 2>/dev/null </proc/sys/kernel/hostname || host=$(uname -n)  # $HOST
 job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
 job=${job:-$SLURM_JOB_ID}
 [[ $place == job ]] && nodes=$SLURM_JOB_NODELIST || nodes=
+where="job=$job requeues=$SLURM_RESTART_COUNT nodes=$nodes slot=$UKIYO_SLOT"
 set -o noclobber
-echo "host=$host pid=$$ job=$job nodes=$nodes slot=$UKIYO_SLOT time=$now token=$token" >.ukiyo/started ||
-    exit $not_started
+echo "host=$host pid=$$ $where time=$now token=$token" >.ukiyo/started || exit $not_started
 set +o noclobber
 
 # Ends what left the solver's process group, as MPI ranks do, and sees it gone.

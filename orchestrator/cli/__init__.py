@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
+import threading
 from typing import Any
 
 import click
@@ -13,6 +15,7 @@ from . import assessing, dashboard, inspecting, preparing, reading, reporting, r
 
 # With Python's default, 700, a tenth of a short command goes on collecting garbage while the libraries load.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_FINALISER_SECONDS = 0.05  # enough for the main thread to leave one
 
 
 class _Commands(click.Group):
@@ -56,7 +59,18 @@ def app() -> None:
     """Calibrate an expensive black-box solver, with uncertainty. New here? Try `ukiyo demo`."""
 
 
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """An interrupt that lands in a finaliser, as it can during imports, would be printed and then ignored."""
+    if lost.exc_type is KeyboardInterrupt:
+        timer = threading.Timer(_FINALISER_SECONDS, os.kill, (os.getpid(), signal.SIGTERM))
+        timer.daemon = True
+        timer.start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
+    sys.unraisablehook = _repeat_lost_interrupt
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # so that Python does not search all modules for garbage as it exits
     for number in (signal.SIGTERM, signal.SIGHUP):

@@ -82,6 +82,7 @@ class Claim:
     token: str  # in the environment of every process of the attempt
     nodes: str = ""  # those of its job, as a host list of SLURM's
     slot: int | None = None  # on the local backend
+    requeues: int = 0  # of its job, before it began
 
 
 @dataclass(frozen=True)
@@ -163,9 +164,16 @@ class Attempt:
             return None
         if "token" not in pairs:
             return Claim("", 0, "", self.record("started").stat().st_mtime, "")
-        slot = int(pairs["slot"]) if pairs.get("slot") else None
-        process = pairs["host"], int(pairs["pid"]), pairs["job"]
-        return Claim(*process, float(pairs["time"]), pairs["token"], pairs.get("nodes", ""), slot)
+        return Claim(
+            host=pairs["host"],
+            pid=int(pairs["pid"]),
+            job=pairs["job"],
+            time=float(pairs["time"]),
+            token=pairs["token"],
+            nodes=pairs.get("nodes", ""),
+            slot=int(pairs["slot"]) if pairs.get("slot") else None,
+            requeues=int(pairs.get("requeues") or 0),
+        )
 
     def forestall(self) -> bool:
         """Claim the attempt, so that it never starts. The file server decides, so True proves that it has not."""

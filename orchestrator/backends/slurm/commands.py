@@ -76,8 +76,8 @@ class Job:
         return any(map(str.isdigit, self.preempt_time))
 
     @property
-    def requeued(self) -> bool:
-        return self.restarts not in ("", "0")
+    def requeues(self) -> int:
+        return int(self.restarts) if self.restarts.isdigit() else 0
 
     @property
     def exit_status(self) -> int | None:

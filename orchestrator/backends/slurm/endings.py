@@ -54,8 +54,6 @@ class Ending:
             cause = Cause.OUT_OF_MEMORY
         elif state is None and "DUE TO TIME LIMIT" in job_log:
             cause = Cause.TIMEOUT
-        elif job and job.requeued and job.exit_status == NOT_STARTED:
-            cause, detail = Cause.PREEMPTION, f"SLURM requeued job {self.job_id}"
         if not self._began():
             detail += " before the run began" + (f"; its log ends:\n{job_log[-_SHOWN:]}" if job_log else "")
             if cause is None and (setup_lines.MARK in job_log or (job and job.exit_status == SETUP_FAILED)):

@@ -18,7 +18,8 @@ from .states import ACTIVE, ENDED, LAUNCH_FAILED, QUEUED
 
 UNKNOWN_STATE_DEADLINE = 600.0
 _PROMPT = 3.0  # seconds after its job's end within which a record is on time
-_ABNORMAL = ("", "signal")  # reasons in an outcome that leave the cause for SLURM to tell
+# Reasons in an outcome behind which SLURM may have acted, so that the queue must tell the cause.
+_UNEXPLAINED = ("", "signal", Cause.SOLVER_ERROR)
 
 
 @dataclass
@@ -96,7 +97,7 @@ class Watcher:
     def _examine(self, attempt: Attempt, watch: _Watch) -> Ended | None:
         outcome = attempt.outcome()
         claim = watch.claim = watch.claim if watch.claim and watch.claim.pid else attempt.claim()
-        if outcome and (outcome.clean or outcome.reason not in _ABNORMAL):
+        if outcome and (outcome.clean or outcome.reason not in _UNEXPLAINED):
             if claim and not claim.pid:
                 watch.since("abandoned")
             return Ended(attempt, late="gone" in watch.noticed and watch.seconds_since("gone") > _PROMPT)
@@ -108,7 +109,7 @@ class Watcher:
         if self._queue.seen < watch.since(event):
             return None
         job = self._queue.jobs.get(watch.job_id or "")
-        if "requeued" in watch.noticed or (job and job.state in QUEUED and claim):
+        if "requeued" in watch.noticed or (job and claim and _is_rerun(job, claim)):
             return self._when_requeued(attempt, watch)
         if job is None or job.state in ENDED:
             return self._when_over(attempt, watch, job)
@@ -136,7 +137,7 @@ class Watcher:
         watch.since("requeued")
         watch.since("abandoned")
         may_finish = not attempt.outcome() and not attempt.has("ending")
-        if may_finish and not _has_waited(attempt, watch, "requeued", self._output_wait):
+        if may_finish and not self._has_waited(attempt, watch, "requeued", self._output_wait):
             return None
         return Ended(attempt, Cause.PREEMPTION, f"SLURM requeued job {watch.job_id}")
 
@@ -146,9 +147,18 @@ class Watcher:
             fresh.refresh(attempt.record(""))
             return None
         ending = Ending(self._store, attempt, watch.job_id or "", job, watch.account)
-        if not _has_waited(attempt, watch, "gone", ending.patience(self._output_wait)):
+        if not self._has_waited(attempt, watch, "gone", ending.patience(self._output_wait)):
             return None
         return ending.explain()
+
+    def _has_waited(self, attempt: Attempt, watch: _Watch, event: str, patience: float) -> bool:
+        """Whatever SLURM says of the job, the run may have finished, or be about to.
+
+        A network file system may show its record late, and a node that SLURM has given up may still be at work.
+        A long wait counts from the run's last sign of life, so that it does not begin again with each driver.
+        """
+        own_wait = min(patience, self._output_wait) if watch.claim else patience
+        return not patience or (watch.seconds_since(event) >= own_wait and _is_silent(attempt, patience))
 
     def _give_up_on_pending(self, job: Job) -> None:
         stuck = {attempt: watch.job_id for attempt, watch in self._watches.items() if not attempt.claim()}
@@ -163,12 +173,9 @@ class Watcher:
             queue.cancel(self._store, job_ids)
 
 
-def _has_waited(attempt: Attempt, watch: _Watch, event: str, patience: float) -> bool:
-    """Whatever SLURM says of the job, the run may have finished, or be about to.
-
-    A network file system may show its record late, and a node that SLURM has given up may still be at work.
-    """
-    return not patience or (watch.seconds_since(event) >= patience and _is_silent(attempt, patience))
+def _is_rerun(job: Job, claim: Claim) -> bool:
+    """Whether SLURM has requeued the job since the attempt began, so that its state says nothing of the attempt."""
+    return job.state in QUEUED or job.requeues > claim.requeues
 
 
 def _is_silent(attempt: Attempt, seconds: float = STALE) -> bool:

@@ -1,11 +1,12 @@
 """Records arrive late. No verdict rests on the absence of a file that may still appear."""
 
+import os
 import subprocess
 import sys
 import time
 
 import pytest
-from rig import HOLD, queued
+from rig import HOLD, queued, slurm_says
 from support import UKIYO, eventually, require
 
 from ukiyo.slurm.late_files import cached_view
@@ -94,3 +95,28 @@ def test_a_success_that_shows_after_the_retry_has_begun_is_taken_and_the_retry_i
     rig.assert_undisturbed()
     (rig.directory / "checkpoints/001.h5").unlink()  # the records alone must tell which attempt counts
     rig.assert_undisturbed()
+
+
+def test_the_long_wait_does_not_begin_again_with_each_driver(on_slurm):
+    rig = on_slurm(HOLD)
+    withhold(rig, ".ukiyo/outcome")
+    for record in rig.directory.glob("iterations/001/member-001-attempt-1/.ukiyo/*"):
+        os.utime(record, (time.time() - 3600,) * 2)
+    with rig.spawn() as driver:
+        assert driver.wait(60) == 0
+    assert rig.causes() == [("1.1", "lost")]
+
+
+def test_the_state_of_a_requeued_job_says_nothing_of_its_first_run(on_slurm):
+    rig = on_slurm(f"[ $run.$attempt != 1.0.1 ] || {HOLD}", "workers = 1", 'directives = ["--requeue"]', "slurm-pool")
+    with rig.spawn() as driver:
+        job = rig.running("1.0")["job_id"]
+        driver.kill()
+    subprocess.run(["scontrol", "requeue", job], check=True)
+    eventually(lambda: slurm_says("squeue", "-h", "-j", job, "-O", "State:,RestartCnt:") == "RUNNING1")
+    for name in ("ending", "outcome"):  # as if its wrapper had been killed outright
+        (rig.directory / "iterations/001/member-000-attempt-1/.ukiyo" / name).unlink(missing_ok=True)
+    with rig.spawn() as driver:
+        assert driver.wait(100) == 0
+    rig.assert_undisturbed()
+    assert rig.causes() == [("1.0", "preemption")]

@@ -69,3 +69,23 @@ def test_help_and_status_import_nothing_heavy(tmp_path):
         imported = {line.rpartition("|")[2].strip() for line in report.splitlines()}
         assert "click" in imported
         assert not imported & {"dask", "h5py", "matplotlib", "numba", "numpy", "pydantic"}
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_still_ends_the_command():
+    script = """if True:
+        import time
+        from ukiyo import cli
+
+        class Unlucky:
+            def __del__(self):
+                raise KeyboardInterrupt
+
+        @cli.app.command()
+        def wait():
+            Unlucky()
+            time.sleep(30)
+
+        cli.main()
+    """
+    done = subprocess.run([sys.executable, "-c", script, "wait"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")
