@@ -175,6 +175,8 @@ class Watcher:
 
 def _is_rerun(job: Job, claim: Claim) -> bool:
     """Whether SLURM has requeued the job since the attempt began, so that its state says nothing of the attempt."""
+    if job.state == "COMPLETING":  # SLURM has counted the requeue already, but the solver may still be saving its work
+        return False
     return job.state in QUEUED or job.requeues > claim.requeues
 
 

@@ -50,17 +50,18 @@ def test_a_run_that_needs_three_time_limits_finishes_from_its_restart_files(tmp_
     assert backend == "slurm-pool" or rig.status()["core_hours_wasted"] == 0
 
 
-def test_the_solver_gets_the_whole_of_slurms_grace_and_one_signal(site, tmp_path):
+@pytest.mark.parametrize("blow", ["scancel", "scontrol requeue"])
+def test_the_solver_gets_the_whole_of_slurms_grace_and_one_signal(site, tmp_path, blow):
     site({"KillWait": "30"})
-    save = "echo told >>log; for i in {1..8}; do sleep 0.5; echo part >>log; done; exit 1"
+    save = "echo told >>log; for i in {1..16}; do sleep 0.5; echo part >>log; done; exit 1"
     first = f"trap '{save}' TERM; touch \"$folder/up\"; while :; do sleep 0.2; done"
     hook = f'case $run.$attempt in 1.1.1) {first};; 1.1.2) cp "$UKIYO_PREVIOUS/log" "$folder/found";; esac'
-    rig = Rig(tmp_path, hook, 'backend = "slurm"', iterations=1)
+    rig = Rig(tmp_path, hook, 'backend = "slurm"\nslurm.directives = ["--requeue"]', iterations=1)
     with rig.spawn() as driver:
         eventually((tmp_path / "up").exists)
-        subprocess.run(["scancel", rig.running("1.1")["job_id"]], check=True)
+        subprocess.run([*blow.split(), rig.running("1.1")["job_id"]], check=True)
         assert driver.wait() == 0
-    assert (tmp_path / "found").read_text().split() == ["told"] + ["part"] * 8 and not queued()
+    assert (tmp_path / "found").read_text().split() == ["told"] + ["part"] * 16 and not queued()
 
 
 def interrupted(folder, cases, restart=""):
