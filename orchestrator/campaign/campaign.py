@@ -196,7 +196,8 @@ def _open_attempt(store: Store, iteration: int, member: int) -> Attempt:
     place = f"{store.root}: run {iteration}.{member}"
     if not (attempts := store.attempts(iteration)[member]):
         raise InputError(f"{place} does not exist; `ukiyo status` shows the runs")
-    outcome, verdict = decisive(attempts).outcome(), decisive(attempts).verdict()
+    attempt = decisive(attempts)
+    outcome, verdict = attempt.outcome(), attempt.verdict()
     if verdict.cause is None if verdict else outcome and outcome.clean:
         raise InputError(f"{place} has finished, and a finished run is never dropped or repeated")
     if store.checkpoint(iteration).exists():

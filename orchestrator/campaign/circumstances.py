@@ -8,9 +8,10 @@ from ..monitor.runs import Run, describe_attempt, describe_campaign
 from ..store import nodes
 from ..store.attempts import Attempt, Cause, since_forgiven
 from ..store.directory import Store
+from ..store.nodes import ended_at
 
-# What an outage that is not marked as one looks like.
-_AMBIGUOUS = (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT, Cause.STALLED)
+# What an outage and a bad point can both look like.
+AMBIGUOUS = (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT, Cause.STALLED)
 _MANY = 2  # runs that fail in the same way; an outage that hits only one cannot be told from a bad point
 
 
@@ -55,7 +56,7 @@ class Circumstances:
         """The members that may have met an outage: many failed alike, and no run showed the site to work."""
         alike = defaultdict(set)
         for member, attempts in self._attempts.items():
-            failures = [run for run in map(self.describe, since_forgiven(attempts)) if run["cause"] in _AMBIGUOUS]
+            failures = [run for run in map(self.describe, since_forgiven(attempts)) if run["cause"] in AMBIGUOUS]
             if failures and not self._site_worked_during(failures):
                 alike[failures[-1]["cause"], failures[-1]["detail"]].add(member)
         return {member for members in alike.values() if len(members) >= _MANY for member in members}
@@ -76,7 +77,3 @@ class Circumstances:
 
     def _runs(self) -> list[Run]:
         return [self.describe(attempt) for attempts in self._attempts.values() for attempt in attempts]
-
-
-def ended_at(run: Run) -> float:
-    return float(run["ended"] or run["staged"] or 0.0)

@@ -135,11 +135,14 @@ def _recorded_outputs(store: Store, setup: Setup, iteration: int) -> Callable[[A
     members, attempts = Members(store, iteration), store.attempts(iteration)
 
     def output(member: int) -> Array:
-        if not attempts[member] or (verdict := decisive(attempts[member]).verdict()) is None:
+        if not attempts[member]:
+            raise _NotRecorded
+        attempt = decisive(attempts[member])
+        if (verdict := attempt.verdict()) is None:
             raise _NotRecorded
         if verdict.cause:
             return np.full(len(setup.problem.data), np.nan)
-        row = verdicts.observations(decisive(attempts[member]), setup.observe)
+        row = verdicts.observations(attempt, setup.observe)
         if row is None:
             raise _NotRecorded
         return row

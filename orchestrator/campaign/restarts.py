@@ -17,8 +17,7 @@ _INTERRUPTIONS = (
 
 def has_saved(attempt: Attempt, cause: str | None, restart: Restart | None) -> bool:
     """Whether it wrote a restart file. Those that it was given keep their older times."""
-    claim = attempt.claim()
-    if not restart or cause not in _INTERRUPTIONS or not claim or not claim.pid:
+    if not restart or cause not in _INTERRUPTIONS or not attempt.has_begun():
         return False
     began = attempt.record("started").stat().st_mtime_ns  # the file server's clock, like the files' own times
     return any(path.lstat().st_mtime_ns > began for path in _files(attempt, restart.files))

@@ -2,7 +2,6 @@
 
 import random
 import time
-from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TypeVar
@@ -13,7 +12,8 @@ from ..config.schema import Config
 from ..monitor.runs import Run
 from ..store import nodes
 from ..store.attempts import Attempt, Cause, Limits, since_forgiven
-from .circumstances import Circumstances, ended_at
+from ..store.nodes import ended_at
+from .circumstances import Circumstances
 
 Amount = TypeVar("Amount", int, float)
 
@@ -79,7 +79,7 @@ def limits_after(attempts: list[Attempt], config: Config) -> Limits:
     """Those of the run's next attempt. A run that goes on from restart files needs no more time."""
     verdicts = [verdict for attempt in attempts if (verdict := attempt.verdict())]
     timeouts = sum(verdict.cause == Cause.TIMEOUT and not verdict.saved for verdict in verdicts)
-    overflows = Counter(verdict.cause for verdict in verdicts)[Cause.OUT_OF_MEMORY]
+    overflows = sum(verdict.cause == Cause.OUT_OF_MEMORY for verdict in verdicts)
     execution, slurm = config.execution, config.execution.slurm
     if execution.backend == "local":
         return Limits(_doubled(execution.timeout, timeouts, execution.max_timeout))

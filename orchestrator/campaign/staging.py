@@ -25,7 +25,7 @@ def stage_attempt(
 
     source = restarts.source(earlier) if restart else None
     restarted = bool(restart and source and restarts.carry(source, attempt, restart))
-    begun = [before for before in earlier if (claim := before.claim()) and claim.pid]
+    begun = [before for before in earlier if before.has_begun()]
     write_command(attempt, config, begun[-1] if begun else None, restarted)
 
     request = request_for(values, retries.limits_after(earlier, config), config)

@@ -20,6 +20,7 @@ from ..observations.table import ReadError
 from ..store import durable, fresh
 from ..store.attempts import Attempt, Cause, Outcome, Verdict, searchable_end, tail
 from . import restarts
+from .circumstances import AMBIGUOUS
 from .setup import Setup
 
 log = logging.getLogger("ukiyo")
@@ -156,7 +157,7 @@ def _ran_elsewhere(attempt: Attempt) -> bool:
 
 
 def _sign_of_outage(attempt: Attempt, verdict: Verdict, signs: OutageSigns) -> str | None:
-    if verdict.cause not in (Cause.SOLVER_ERROR, Cause.BAD_OUTPUT, Cause.STALLED):
+    if verdict.cause not in AMBIGUOUS:
         return None
     if (outcome := attempt.outcome()) and not outcome.reason and outcome.status in signs.statuses:
         return verdict.detail

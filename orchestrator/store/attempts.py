@@ -175,6 +175,11 @@ class Attempt:
             requeues=int(pairs.get("requeues") or 0),
         )
 
+    def has_begun(self) -> bool:
+        """Whether its wrapper has claimed it. An attempt that was stopped first has a claim too."""
+        claim = self.claim()
+        return bool(claim and claim.pid)
+
     def forestall(self) -> bool:
         """Claim the attempt, so that it never starts. The file server decides, so True proves that it has not."""
         return not self.has("started") and durable.create(self.record("started"), b"")

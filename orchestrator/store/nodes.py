@@ -30,7 +30,7 @@ def expand(hostlist: str) -> tuple[str, ...]:
 def broken(runs: Iterable[Mapping[str, Any]]) -> dict[str, int]:
     """For each node on which runs failed that then succeeded elsewhere, and none has succeeded since: how many."""
     since = time.time() - _MEMORY
-    recent = [run for run in runs if run.get("nodes") and _ended(run) > since]
+    recent = [run for run in runs if run.get("nodes") and ended_at(run) > since]
     failures = [run for run in recent if run["cause"] in SUSPECT and not run["saved"]]
     if not failures:
         return {}
@@ -40,7 +40,7 @@ def broken(runs: Iterable[Mapping[str, Any]]) -> dict[str, int]:
         if run["state"] == "done":
             succeeded_on[_key(run)] = expand(run["nodes"])
             for node in expand(run["nodes"]):
-                last_success[node] = max(last_success[node], _ended(run))
+                last_success[node] = max(last_success[node], ended_at(run))
     # A run that failed on the very node where it later succeeded had some other trouble, such as an outage.
     for run in failures:
         if not set(expand(run["nodes"])).isdisjoint(succeeded_on.get(_key(run), ())):
@@ -48,7 +48,7 @@ def broken(runs: Iterable[Mapping[str, Any]]) -> dict[str, int]:
     strikes = defaultdict(set)
     for run in failures:
         for node in expand(run["nodes"]) if _key(run) in succeeded_on else ():
-            if _ended(run) > last_success[node]:
+            if ended_at(run) > last_success[node]:
                 strikes[node].add(_key(run))
     return {node: len(keys) for node, keys in sorted(strikes.items()) if len(keys) >= _STRIKES}
 
@@ -64,7 +64,7 @@ def _key(run: Mapping[str, Any]) -> tuple[int, int]:
     return run["iteration"], run["member"]
 
 
-def _ended(run: Mapping[str, Any]) -> float:
+def ended_at(run: Mapping[str, Any]) -> float:
     return float(run["ended"] or run["staged"] or 0.0)
 
 

@@ -32,7 +32,7 @@ class Ending:
         attempt, status = self.attempt, self.job.exit_status if self.job else None
         if attempt.outcome() or attempt.has("ending"):
             return 0.0
-        if status == SETUP_FAILED and not self._began():
+        if status == SETUP_FAILED and not self.attempt.has_begun():
             return 0.0 if setup_lines.MARK in self._job_log() else output_wait
         owed = max(LATE, output_wait)
         if self.job is None:  # it ended at least as long ago as the controller remembers jobs
@@ -43,7 +43,7 @@ class Ending:
             return max(owed, output_wait)
         if attempt.forestall():
             return 0.0
-        ran_to_its_end = self.state == "FAILED" and status not in (None, NOT_STARTED) and self._began()
+        ran_to_its_end = self.state == "FAILED" and status not in (None, NOT_STARTED) and self.attempt.has_begun()
         return max(owed, output_wait) if ran_to_its_end else output_wait
 
     def explain(self) -> Ended:
@@ -54,7 +54,7 @@ class Ending:
             cause = Cause.OUT_OF_MEMORY
         elif state is None and "DUE TO TIME LIMIT" in job_log:
             cause = Cause.TIMEOUT
-        if not self._began():
+        if not self.attempt.has_begun():
             detail += " before the run began" + (f"; its log ends:\n{job_log[-_SHOWN:]}" if job_log else "")
             if cause is None and (setup_lines.MARK in job_log or (job and job.exit_status == SETUP_FAILED)):
                 cause = Cause.SETUP
@@ -68,10 +68,6 @@ class Ending:
         if (self.account and self.account.out_of_memory) or MEMORY_KILL.search(solver_log):
             return Cause.OUT_OF_MEMORY
         return None
-
-    def _began(self) -> bool:
-        claim = self.attempt.claim()
-        return bool(claim and claim.pid)
 
     def _job_log(self) -> str:
         return searchable_end(jobs.log(self.store, self.job_id))
