@@ -73,7 +73,8 @@ class Pool:
         self._survey()
         self._assign()
         self._recruit()
-        if not (ended := self._watcher.ended()):
+        busy = [job_id for job_id, worker in self._workers.items() if worker.attempt]
+        if not (ended := self._watcher.ended(busy)):
             self._queue.poll()
             time.sleep(min(patience, 0.5))
         return ended

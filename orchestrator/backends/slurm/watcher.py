@@ -1,6 +1,7 @@
 """Decides when an attempt that SLURM has is over. Its own record comes first; the queue explains the rest."""
 
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -73,7 +74,8 @@ class Watcher:
             attempt.forgive()
             attempt.stop()
 
-    def ended(self) -> list[Ended]:
+    def ended(self, busy: Collection[str] = ()) -> list[Ended]:
+        """The `busy` jobs carry another attempt by now, so they are not cancelled, whatever became of the last."""
         examined = {attempt: self._examine(attempt, watch) for attempt, watch in self._watches.items()}
         gone = {a: w for a, w in self._watches.items() if "gone" in w.noticed and "asked" not in w.noticed}
         self._ask_accounting(list(gone.values()))
@@ -81,7 +83,8 @@ class Watcher:
         ends = list(filter(None, examined.values()))
         watches = [self._watches.pop(end.attempt) for end in ends]
         # A job that was stopped by hand, requeued or given up on may still be in the queue.
-        self._cancel([w.job_id for w in watches if w.job_id and "abandoned" in w.noticed])
+        abandoned = [watch.job_id for watch in watches if watch.job_id and "abandoned" in watch.noticed]
+        self._cancel([job_id for job_id in abandoned if job_id not in busy])
         return ends
 
     def _ask_accounting(self, due: list[_Watch]) -> None:
@@ -98,7 +101,7 @@ class Watcher:
         outcome = attempt.outcome()
         claim = watch.claim = watch.claim if watch.claim and watch.claim.pid else attempt.claim()
         if outcome and (outcome.clean or outcome.reason not in _UNEXPLAINED):
-            if claim and not claim.pid and not self._shared_jobs:  # a shared job may have its next run already
+            if claim and not claim.pid and not self._shared_jobs:  # a shared job is still good for other runs
                 watch.since("abandoned")
             return Ended(attempt, late="gone" in watch.noticed and watch.seconds_since("gone") > _PROMPT)
         watch.job_id = (claim and claim.job) or watch.job_id
@@ -120,7 +123,8 @@ class Watcher:
                 return Ended(attempt, Ending(self._store, attempt, job.id, job).interruption(), f"in job {job.id}")
             return Ended(attempt) if watch.seconds_since("RUNNING") > LATE and _is_silent(attempt, LATE) else None
         watch.noticed.pop("RUNNING", None)  # a suspended run is silent, and rightly
-        if job.state not in ACTIVE and watch.seconds_since(job.state) > UNKNOWN_STATE_DEADLINE and _is_silent(attempt):
+        is_overdue = job.state not in ACTIVE and watch.seconds_since(job.state) > UNKNOWN_STATE_DEADLINE
+        if is_overdue and _is_silent(attempt, STALE):
             watch.since("abandoned")
             return Ended(attempt, Cause.LOST, f"job {job.id} stayed in the unknown state {job.state}")
         return None
@@ -180,5 +184,5 @@ def _is_rerun(job: Job, claim: Claim) -> bool:
     return job.state in QUEUED or job.requeues > claim.requeues
 
 
-def _is_silent(attempt: Attempt, seconds: float = STALE) -> bool:
+def _is_silent(attempt: Attempt, seconds: float) -> bool:
     return abs(time.time() - attempt.last_sign_of_life()) >= seconds

@@ -12,7 +12,7 @@ from rig import HOLD, queued
 from support import eventually
 
 from ukiyo import Paused
-from ukiyo.backends.slurm import pool
+from ukiyo.backends.slurm import pool, watcher
 from ukiyo.store.attempts import Attempt
 
 
@@ -67,6 +67,27 @@ def test_a_run_outlives_its_killed_worker_which_is_replaced(on_slurm):
         assert driver.wait() == 0
     rig.assert_undisturbed()
     assert rig.ledger("start").total() == 5 and not queued()
+
+
+def test_an_attempt_that_cannot_start_leaves_its_worker_to_the_next_run(on_slurm, shim):
+    no_room = "[[ $PWD != */member-001-attempt-1 ]] || { trap '' XFSZ; ulimit -f 0; }"  # so its claim stays empty
+    shim("bash", no_room)
+    rig = on_slurm("[ $run != 1.2 ] || sleep 2", "workers = 1", backend="slurm-pool")
+    rig.run()
+    rig.assert_undisturbed()
+    assert rig.causes() == [("1.1", "lost")]
+    assert len(list(rig.directory.glob("jobs/*pool*.json"))) == 1
+
+
+def test_giving_up_on_a_failed_run_spares_the_next_run_in_its_job(on_slurm, shim, monkeypatch):
+    monkeypatch.setattr(watcher, "UNKNOWN_STATE_DEADLINE", 0.5)
+    monkeypatch.setattr(watcher, "STALE", 0.5)
+    shim("squeue", '$real "$@" | sed s/RUNNING/HIBERNATING/; exit')
+    hook = "[ $run.$attempt != 1.1.1 ] || exit 5\n[ $run != 1.2 ] || sleep 6"
+    rig = on_slurm(hook, "workers = 1", backend="slurm-pool")
+    rig.run()
+    rig.assert_undisturbed()
+    assert [run for run, _ in rig.causes()] == ["1.1"]
 
 
 def test_a_pool_that_never_starts_is_reported_with_its_jobs_log(on_slurm):
