@@ -127,12 +127,12 @@ class Study:
         covariance = np.linalg.inv(np.vstack(rows).T @ np.vstack(rows))
         return covariance @ np.vstack(rows).T @ np.concatenate(data), covariance
 
-    def assert_exact(self, result):
+    def assert_exact(self, result, may_fit_poorly=False):
         mean, covariance = self.closed_form()
         np.testing.assert_allclose(result.mean, mean, rtol=1e-7)
         np.testing.assert_allclose(result.covariance, covariance, rtol=1e-7)
         assert result.converged
-        assert all("the fit is poor" in warning for warning in result.warnings)  # a fixed value may be far off
+        assert all(may_fit_poorly and "the fit is poor" in warning for warning in result.warnings)
 
     def assert_predicts(self, prediction, entry, result):
         matrix, offset = self._split(entry, slice(None))

@@ -113,7 +113,9 @@ def _answer(
     stated = library.setup.problem
     noise = unknown_noise.first_guess(stated)
     found = under(problem := noise.applied(stated) if noise else stated)
-    for _ in range(_NOISE_PASSES if noise and found.residual.size else 0):
+    if noise is None or not found.residual.size:
+        return found, noise
+    for _ in range(_NOISE_PASSES):
         noise = unknown_noise.estimate(stated, problem, found)
         found = under(problem := noise.applied(stated))
     return found, noise

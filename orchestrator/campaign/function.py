@@ -47,7 +47,8 @@ def calibrate(
     runs, warned = list[tuple[Array, Array]](), set[str]()
     while not inversion.finished:
         outputs, errors = run(points := inversion.propose())
-        runs += [(points, outputs)] if sample else []
+        if sample:
+            runs.append((points, outputs))
         try:
             inversion = inversion.update(outputs)
         except Paused as error:

@@ -36,10 +36,10 @@ def _announce(fit: Fit, inversion: Inversion) -> None:
     values = [f"{n} = {m:.5g} +/- {s:.2g}" for n, m, s in zip(fit.parameters, fit.mean, fit.std, strict=True)]
     shown = ", ".join(values[:4]) + (", ..." if len(values) > 4 else "")
     activity = f" ({inversion.activity})" if inversion.activity else ""
-    log.info(
-        f"iteration {fit.iteration}: misfit {fit.misfits[-1]:.5g}; {shown}{', provisional' * fit.provisional}{activity}"
-    )
+    provisional = ", provisional" if fit.provisional else ""
+    log.info(f"iteration {fit.iteration}: misfit {fit.misfits[-1]:.5g}; {shown}{provisional}{activity}")
     in_hand = state_of(inversion).caveats if fit.is_from_stored_runs else ()  # the runs that it lacks come next
     for message in (*fit.state["notes"], *fit.warnings):
         if message not in in_hand:
-            log.warning(f"iteration {fit.iteration}: {message}")
+            is_final = inversion.finished and message in fit.warnings
+            log.warning(f"iteration {fit.iteration}: {message}", extra={"is_in_the_result": is_final})

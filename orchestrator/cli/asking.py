@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ..store.questions import Question
 
 _MOST_ROWS = 12  # of one prediction
+_FIGURES = ("mean", "std", "2-sigma interval")
 
 
 @click.command()
@@ -82,7 +83,10 @@ def predict(directory: Path, backend: str | None, detach: bool, as_json: bool) -
         show_json({"predictions": [vars(each) for each in forecast.predictions], "warnings": forecast.warnings})
         return
     rows = [row for prediction in forecast.predictions for row in _rows(prediction)]
-    show_table(("prediction", "at", "mean", "std", "2-sigma interval"), rows)
+    if any(place for _, place, *_ in rows):
+        show_table(("prediction", "at", *_FIGURES), rows)
+    else:
+        show_table(("prediction", *_FIGURES), [(name, *figures) for name, _, *figures in rows])
     if any(len(prediction.mean) > _MOST_ROWS for prediction in forecast.predictions):
         say(f"At most {_MOST_ROWS} values of each are shown. --json has all, and so has the CSV of `ukiyo report`.")
     for warning in forecast.warnings:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import Paused
+from ..sequences import thinned
 from ..store.attempts import printable
 from ..store.directory import Store
 from ..store.tasks import continuation
@@ -94,7 +95,7 @@ def _field_table(name: str, field: "FieldEstimate") -> "RenderableType":
     count = len(field.mean)
     columns = (Column(heading, justify="right") for heading in ("mean", "2-sigma band"))
     table = Table(f"{name} at", *columns, box=None, pad_edge=False, header_style="bold")
-    shown = range(0, count, -(-count // _MOST_POINTS))
+    shown = thinned(range(count), _MOST_POINTS)
     for i in shown:
         point = ", ".join(f"{x:g}" for x in field.points.reshape(count, -1)[i])
         table.add_row(point, f"{field.mean[i]:.6g}", f"[{field.lower[i]:.5g}, {field.upper[i]:.5g}]")
@@ -105,6 +106,8 @@ def _field_table(name: str, field: "FieldEstimate") -> "RenderableType":
 
 class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "is_in_the_result", False) and sys.stdout.isatty():
+            return  # the result comes next, on the same screen
         label = "warning: " if record.levelno >= logging.WARNING else ""
         print(label + printable(record.getMessage()), file=sys.stderr, flush=True)
 

@@ -66,7 +66,8 @@ class Misfit:
         is_loud = is_sure & (ratios > _NOTABLE_ALONE) & (ratios > _DRAGGED * ratios.max(where=is_sure, initial=0))
         loud = [f"{self.series[k].name!r} ({ratios[k]:.3g} times)" for k in np.argsort(-ratios) if is_loud[k]]
         size = f"the residuals are {self.ratio:.3g} times the stated noise"
-        if self.is_poor or (loud and ratios[is_loud].max() > _NOTABLE_ALONE * self.ratio and not self.outliers()):
+        stands_out = ratios.max(where=is_loud, initial=0) > _NOTABLE_ALONE * self.ratio
+        if self.is_poor or (stands_out and not self.outliers()):
             where = f", most of all in {listed(loud)}" if loud and len(self.series) > 1 else ""
             return (
                 f"the fit is poor: {size}{where}. If this is a false minimum, start elsewhere. "

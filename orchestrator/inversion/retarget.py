@@ -26,9 +26,8 @@ def retargeted(before: Own, after: Own, change: Reweighing) -> tuple[Own, Array]
     lag = min(old_step, stretch @ old_step, key=np.linalg.norm)  # behind the best fit, which the method still has to go
     mean, spread = after.mean + after.factor @ (new_step - lag), after.factor @ stretch
     factor = lower_factor(spread.T)
-    return replace(state, mean=mean, factor=factor, change=change_in_stds(before, mean, factor)), in_stds(
-        factor, spread
-    )
+    moved = replace(state, mean=mean, factor=factor, change=change_in_stds(before, mean, factor))
+    return moved, in_stds(factor, spread)
 
 
 def _linearised(state: State, start: Array) -> tuple[Array, Array]:

@@ -42,9 +42,7 @@ class Result:
     warnings: tuple[str, ...]
     fields: dict[str, FieldEstimate] = field(default_factory=dict)  # those of a campaign file, by name
     noise: dict[str, NoiseEstimate] = field(default_factory=dict)  # of each series for which it has been estimated
-    draws: Array | None = (
-        None  # (D, N) after sampling. The mean, the covariance, the intervals and the fields are theirs
-    )
+    draws: Array | None = None  # (D, N) after sampling; the mean, covariance, intervals and fields are then theirs
     sampling_error: float | None = None  # how far the last fresh runs moved any interval's end, in its half-widths
     provisional: bool = False  # the misfit is far above the noise, or that is only a guess: the error bars mean little
 

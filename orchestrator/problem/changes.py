@@ -12,7 +12,7 @@ _Told = tuple[str, list[str]]  # a sentence, and the keys of the items that it c
 def differences(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     """In words. What has come, gone, been fixed or been freed is named once, and not with each of its items."""
     changes, told = [], set[str]()
-    for tell in (_moved_observations, _moved_parameters, _switched_parameters, _moved_cases):
+    for tell in (_moved_observations, _other_data, _moved_parameters, _switched_parameters, _moved_cases):
         for sentence, keys in tell(old, new):
             changes.append(sentence)
             told.update(keys)
@@ -28,6 +28,14 @@ def _moved_observations(old: Mapping[str, str], new: Mapping[str, str]) -> Itera
         own = [key for key in (*old, *new) if key.startswith(f"observations.{name}.")]
         keys = [*own, f"the data of {name}", f"the noise of {name}", "the order of the observations"]
         yield f"the observation {name} is {'new' if name in after else 'no longer fitted'}", keys
+
+
+def _other_data(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[_Told]:
+    """The noise has a std for each datum, so its digest changes with their number, whatever the user has stated."""
+    for name in json.loads(new.get("the order of the observations", "[]")):
+        keys = [f"the data of {name}", f"the noise of {name}"]
+        if all(key in old and old[key] != new[key] for key in keys):
+            yield f"the data of {name} has changed, and the noise of {name} may have too", keys
 
 
 def _moved_parameters(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[_Told]:

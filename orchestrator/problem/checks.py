@@ -15,6 +15,7 @@ from ..backends.launch import PLACEHOLDER, launch_line, ranks_per_run
 from ..config.execution import Execution, Slurm
 from ..config.load import invisible_characters
 from ..errors import InputError
+from ..sequences import thinned
 from .case import MOST_TRIED, Case
 from .setup import Setup
 
@@ -96,7 +97,7 @@ def _check_parameters(setup: Setup) -> Iterator[str]:
     placeholder, unused = cases[0].decks.placeholder, []
     decks = "no deck" if len(cases) == len(setup.cases) else "no deck of a case that has data"
     names = list(setup.config.parameters)
-    tried = set(names[:: -(-len(names) // MOST_TRIED) or 1])
+    tried = set(thinned(names, MOST_TRIED))
     for name in (name for name in names if name in tried or not any(case.mentions(name) for case in cases)):
         if name in setup.fixed:
             if not any(case.uses(name) for case in setup.every_case):
@@ -109,7 +110,7 @@ def _check_parameters(setup: Setup) -> Iterator[str]:
             cure = f"put {placeholder(name)} in a template, or remove it"
             unused.append(setup.files.error(f"parameters.{name}", f"is used by {decks}; {cure}"))
     for field in setup.fields:
-        pairs = list(product(cases, field.parameters[:MOST_TRIED]))
+        pairs = list(product(cases, field.parameters[:MOST_TRIED]))  # the first modes are the largest
         if not any(case.changes_with(name, 1, -1, 3, -3) for case, name in pairs):
             cure = f"put {placeholder(field.name).replace(field.name, f'{field.name}[0]')} in a template"
             unused.append(setup.files.error(f"fields.{field.name}", f"is used by {decks}; {cure}, or remove it"))

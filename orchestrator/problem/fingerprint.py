@@ -11,7 +11,7 @@ from typing import Any
 
 from ..arrays import Array
 from ..config.cases import UNNAMED
-from ..observations.measured import Observed
+from ..observations.measured import Measured, Observed
 from .case import PREPARE, Case
 from .setup import Setup
 
@@ -47,10 +47,7 @@ def fingerprint(setup: Setup) -> Items:
     for measured in setup.measurements:
         items |= {f"observations.{measured.name}.output.{key}": value for key, value in reading(measured).items()}
         items[f"the data of {measured.name}"] = _digest(_bytes(measured.time), _bytes(measured.values))
-        # Rounded, because a relative noise level is computed, and machines may differ in the last bit.
-        stds = measured.noise.astype("<f4").tobytes()
-        how = [b"guessed" if measured.is_noise_guessed else b"unknown"] * measured.is_noise_unknown
-        items[f"the noise of {measured.name}"] = _digest(stds, *how)
+        items[f"the noise of {measured.name}"] = _noise_digest(measured)
     return items
 
 
@@ -124,6 +121,14 @@ def short(content: object) -> str:
 def suffix(case: str) -> str:
     """Of the keys of a case's items."""
     return "" if case == UNNAMED else f" in [cases.{json.dumps(case, ensure_ascii=False)}]"
+
+
+def _noise_digest(measured: Measured) -> str:
+    # Rounded, because a relative noise level is computed, and machines may differ in the last bit.
+    stds = measured.noise.astype("<f4").tobytes()
+    if not measured.is_noise_unknown:
+        return _digest(stds)
+    return _digest(stds, b"guessed" if measured.is_noise_guessed else b"unknown")
 
 
 def _in_prepare(key: str) -> str:

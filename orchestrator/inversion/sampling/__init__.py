@@ -67,12 +67,9 @@ class Sampling:
     @property
     def in_words(self) -> str:
         if not len(self.draws):
-            cure = f". `ukiyo sample --runs {len(self.points) + RUNS}` goes on, if you allow more" * bool(
-                len(self.batch)
-            )
-            return (
-                f"the Gaussian stands, since sampling gave no answer in {len(self.points)} runs: {self.obstacle}{cure}"
-            )
+            failure = f"the Gaussian stands, since sampling gave no answer in {len(self.points)} runs: {self.obstacle}"
+            cure = f"`ukiyo sample --runs {len(self.points) + RUNS}` goes on, if you allow more"
+            return f"{failure}. {cure}" if len(self.batch) else failure
         shift = f"moved the ends of the intervals by at most {self.error:.2f} of their half-widths"
         if not len(self.points):
             return f"the draws are from an emulator of the stored runs, the latest of which {shift}"
@@ -117,9 +114,8 @@ def begin(target: Target, models: Sequence[SolverModel]) -> Sampling:
     if size > _MOST_PARAMETERS:
         return replace(sampling, obstacle=f"it takes at most {_MOST_PARAMETERS} parameters, and there are {size}")
     if not all(map(_spans, models)):
-        return replace(
-            sampling, obstacle="the runs do not vary every parameter; raise ensemble_size, or use `verify` first"
-        )
+        obstacle = "the runs do not vary every parameter; raise ensemble_size, or use `verify` first"
+        return replace(sampling, obstacle=obstacle)
     return _planned(sampling, target, models)
 
 
@@ -144,19 +140,16 @@ def advance(sampling: Sampling, target: Target, models: Sequence[SolverModel], o
 def without_runs(target: Target, models: Sequence[SolverModel]) -> Sampling:
     """For a new question to runs that were spread over a posterior. The latest of them stand in for fresh ones."""
     size = len(target.state.mean)
-    earlier = [
-        replace(model, points=model.points[: -_batch_size(size)], outputs=model.outputs[: -_batch_size(size)])
-        for model in models
-    ]
+    latest = _batch_size(size)
+    earlier = [replace(model, points=model.points[:-latest], outputs=model.outputs[:-latest]) for model in models]
     if size > _MOST_PARAMETERS or not all(map(_spans, earlier)):
         return begin(target, models)
     posterior, rng = Posterior(target.problem, target.state, models), np.random.default_rng(target.seed)
     before, draws = Posterior(target.problem, target.state, earlier).draws(rng), posterior.draws(rng, _EFFORT)
     sampling = _compared(replace(_nothing(target), interval=interval_of(before.points)), draws)
     is_sure = np.quantile(posterior.doubts(draws.points), _DOUBTFUL) < _DOUBT and sampling.error < _SHIFT
-    return _decided(
-        sampling, target, posterior, draws, "" if is_sure else "the stored runs do not cover this posterior"
-    )
+    disagreement = "" if is_sure else "the stored runs do not cover this posterior"
+    return _decided(sampling, target, posterior, draws, disagreement)
 
 
 def _planned(sampling: Sampling, target: Target, models: Sequence[SolverModel]) -> Sampling:
@@ -197,9 +190,11 @@ def _decided(sampling: Sampling, target: Target, posterior: Posterior, draws: Dr
         is_hopeless = bool(np.any(np.ptp(sampling.interval, axis=1)[is_open] > _ENDLESS * region.units[is_open]))
     elif not disagreement and not draws.is_settled:
         obstacle = "the draws do not settle, as with several modes or a very long tail"
-    if not obstacle or is_hopeless:
-        over = replace(sampling, batch=sampling.batch[:0], chi_squares=np.empty(0), obstacle=obstacle)
-        return over if is_hopeless else replace(over, draws=problem.bounds.from_natural(draws.points))
+    over = replace(sampling, batch=sampling.batch[:0], chi_squares=np.empty(0), obstacle=obstacle)
+    if is_hopeless:
+        return over
+    if not obstacle:
+        return replace(over, draws=problem.bounds.from_natural(draws.points))
     failed = logarithms(sampling.failed, problem.bounds.logarithmic)
     batch = well_spread(draws.points, _batch_size(len(region.centre)), posterior.covariance, failed)
     expected = posterior.chi_squares(batch)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array
+from ...sequences import thinned
 
 _CANDIDATES = 400  # draws from the whole posterior
 _TAIL = 0.015  # of the draws: each parameter's tails beyond this share decide its interval, so they count for more,
@@ -21,15 +22,17 @@ def well_spread(
     """
     order, tail = np.argsort(draws, axis=0), int(_TAIL * len(draws))
     tails = np.unique([order[:tail], order[-tail:]])
-    numbers = np.union1d(_evenly(np.arange(len(draws)), _CANDIDATES), _evenly(tails, _IN_THE_TAILS))
+    numbers = np.union1d(thinned(np.arange(len(draws)), _CANDIDATES), thinned(tails, _IN_THE_TAILS))
     points = np.vstack([barred, np.unique(draws[numbers], axis=0)])
-    (covariance, jitter), chosen = covariance_at(points), list[int]()
+    covariance, jitter = covariance_at(points)
+    for place in range(len(barred)):
+        covariance = _after_a_run(covariance, jitter, place)
+    chosen = list(range(len(barred)))
     while len(chosen) < min(len(points), len(barred) + count):
-        variances = np.maximum(np.diag(covariance), 0) + jitter
-        gains = np.sum(covariance[len(barred) :] ** 2, axis=0) / variances
+        gains = np.sum(covariance[len(barred) :] ** 2, axis=0) / (np.maximum(np.diag(covariance), 0) + jitter)
         gains[chosen] = -1
-        chosen.append(best := len(chosen) if len(chosen) < len(barred) else int(gains.argmax()))
-        covariance = covariance - np.outer(covariance[best], covariance[best]) / variances[best]
+        chosen.append(int(gains.argmax()))
+        covariance = _after_a_run(covariance, jitter, chosen[-1])
     return points[chosen[len(barred) :]]
 
 
@@ -44,5 +47,6 @@ def spread_over(draws: Array, count: int) -> Array:
     return well_spread(draws, count, covariance_at, draws[:0])
 
 
-def _evenly(numbers: np.ndarray, most: int) -> np.ndarray:
-    return numbers[:: -(-len(numbers) // most)]
+def _after_a_run(covariance: Array, jitter: float, place: int) -> Array:
+    variance = max(covariance[place, place], 0) + jitter
+    return np.asarray(covariance - np.outer(covariance[place], covariance[place]) / variance)

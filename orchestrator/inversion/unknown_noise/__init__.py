@@ -86,7 +86,7 @@ def estimate(problem: Problem, used: Problem, state: State) -> NoiseFit:
     distances = np.abs(levels.solution.step @ regression.columns) * units
     return NoiseFit(
         level=first.level * np.sqrt(levels.variances),
-        time=np.array([shape.steps and shape.steps * typical_step(t) for shape, t in zip(shapes, times, strict=True)]),
+        time=np.array([shape.steps * typical_step(own) for shape, own in zip(shapes, times, strict=True)]),
         white=np.array([shape.white for shape in shapes]),
         freedom=levels.freedom,
         widening=widening,
@@ -115,7 +115,9 @@ def _correlations(
     sharing = [number for number, track in tracks.items() if len(track.gaps) < _SELF_SUFFICIENT]
     if len(sharing) > 1:
         sharing = np.array(sharing)[~group_of(sharing).apart()].tolist()
-    groups = [sharing] * bool(sharing) + [[number] for number in sorted(tracks.keys() - sharing)]
+    groups = [[number] for number in sorted(tracks.keys() - sharing)]
+    if sharing:
+        groups.insert(0, sharing)
     for _ in range(_PASSES if len(groups) > 1 else 1):
         for members in groups:
             found = group_of(members).estimate()

@@ -99,7 +99,8 @@ class Group:
     def estimate(self) -> Estimate:
         grid, spacing, white = _FIRST_GRID, np.ones(2), self._fitted([WHITE])
         fits, chances = self._weighed(grid)
-        if logsumexp(chances) - logsumexp(self._log_prior(grid)) + white.deviance[0] / 2 < np.log(_CORRELATED):
+        log_evidence = logsumexp(chances) - logsumexp(self._log_prior(grid))
+        if log_evidence + white.deviance[0] / 2 < np.log(_CORRELATED):
             return Estimate(WHITE, 1.0, white.products[0], white.variances[0])
         for _ in range(_MOST_ZOOMS):
             spread = np.sqrt(softmax(chances) @ (grid - softmax(chances) @ grid) ** 2)
@@ -125,10 +126,8 @@ class Group:
     def _drift(self, shape: Shape, fit: _Fits) -> float:
         """A model's error is smoother than any shape, and so has more in its slowest part than the shape allows."""
         columns = shape.chain(self._gaps).whitened(self._columns) / np.repeat(np.sqrt(fit.variances[0]), self._counts)
-        residual, slopes = (
-            fit.solution.step[0] @ columns,
-            np.linalg.cholesky(fit.solution.covariance[0]).T @ columns[:-1],
-        )
+        residual = fit.solution.step[0] @ columns
+        slopes = np.linalg.cholesky(fit.solution.covariance[0]).T @ columns[:-1]
         ends, chance = np.cumsum(self._counts)[:-1], _DRIFT_CHANCE / len(self._counts)
         parts = zip(np.split(residual, ends), np.split(slopes, ends, axis=1), strict=True)
         return max(drift(own, its_slopes, chance) for own, its_slopes in parts)

@@ -75,7 +75,8 @@ def _common_variance(squares: Array, own: Array) -> Array:
     """(4, H, 1): the most likely one for each entry of `_BORROWED` and each view, by Newton's method."""
     tiny = np.finfo(float).tiny
     logs = np.log(squares + tiny)
-    common = np.average(logs - np.log(own + tiny), axis=1, weights=own)[:, None] + 0 * _BORROWED
+    start = np.average(logs - np.log(own + tiny), axis=1, weights=own)
+    common = np.tile(start[:, None], _BORROWED.shape)
     for _ in range(_MOST_STEPS):
         share = expit(logs - np.log(_BORROWED) - common)
         slope = np.sum((_BORROWED + own) * share - own, axis=2, keepdims=True)

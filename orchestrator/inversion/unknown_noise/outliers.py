@@ -64,9 +64,11 @@ def outliers(regression: Regression, leveller: Leveller) -> tuple[Flags, Levels]
 
 def _gradual(residuals: Array, suspects: Flags) -> Flags:
     """The suspects of a series that its residuals reach with no jump. They belong to a pattern."""
-    edges = np.flatnonzero(np.diff(suspects, prepend=False, append=False)).reshape(-1, 2)
-    jumps, found = np.pad(np.abs(np.diff(residuals)), 1), np.zeros(len(suspects), bool)
-    for start, end in edges if len(residuals) >= _FEWEST_FOR_A_PATTERN and not suspects.all() else ():
+    found = np.zeros(len(suspects), bool)
+    if len(residuals) < _FEWEST_FOR_A_PATTERN or suspects.all():
+        return found
+    jumps = np.pad(np.abs(np.diff(residuals)), 1)
+    for start, end in np.flatnonzero(np.diff(suspects, prepend=False, append=False)).reshape(-1, 2):
         found[start:end] = max(jumps[start], jumps[end]) < _JUMP * np.abs(residuals[start:end]).max()
     return found
 

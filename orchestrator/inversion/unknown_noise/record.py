@@ -36,7 +36,8 @@ class NoiseEstimate:
     @property
     def named_outliers(self) -> str:
         """By their times, or else by their numbers from 1."""
-        return listed(f"{place:g}" for place in self.outlier_times or np.add(self.outliers, 1)) if self.outliers else ""
+        places = self.outlier_times or [place + 1 for place in self.outliers]
+        return listed(f"{place:.10g}" for place in places) if places else ""
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,10 @@ class NoiseFit:
         return replace(problem, noise=replace(problem.noise, std=std, chained=tuple(chained)))
 
     def estimates(self, problem: Problem) -> dict[str, NoiseEstimate]:
+        if self.is_guess:
+            return {}
         found, is_outlier, widening = {}, self._flags(problem), self.whole_widening
-        for k, number in enumerate(() if self.is_guess else problem.unknown):
+        for k, number in enumerate(problem.unknown):
             rows = problem.series_rows[number]
             step, times = typical_step(coordinate(problem, rows)), problem.times_of(rows)
             found[problem.labels[number]] = NoiseEstimate(

@@ -81,6 +81,8 @@ def _convergence(evidence: Evidence) -> tuple[Mark, str]:
         text = f"{'Converged' if settled else 'Not converged'} after {_count(fit.iteration, 'iteration')}."
         if change is not None:
             text += f" The method's measure of change ended at {change:.2g}, against a tolerance of {tolerance:g}."
+    if settled and not fit.converged:
+        return "pass", f"{text} The campaign's own tolerance is 0, so `run` and `result` never call it converged."
     if settled:
         return "pass", text
     if evidence.status["state"] == "finished":
@@ -100,10 +102,8 @@ def _noise(evidence: Evidence) -> tuple[Mark, str] | None:
     if misfit.is_overstated:
         return "flag", f"{size}. The data are noise-free, or the noise is overstated; if so, {CURE}."
     if not misfit.is_telling:
-        return (
-            "unknown",
-            f"{size}. So few data cannot tell chance from a noise that is understated; to be safe, {CURE}.",
-        )
+        doubt = "So few data cannot tell chance from a noise that is understated"
+        return "unknown", f"{size}. {doubt}; to be safe, {CURE}."
     return "pass", f"{size}, so the misfit fits the noise."
 
 
@@ -125,11 +125,10 @@ def _estimated_noise(evidence: Evidence) -> tuple[Mark, str] | None:
 
 def _outliers(evidence: Evidence) -> tuple[Mark, str] | None:
     sentences = [sentence(objection)] if (objection := evidence.misfit.outliers()) else []
-    named = [
-        repr(sensor.name) + f" at {NoiseEstimate.of(sensor.noise).named_outliers}" * (len(sensor.values) > 1)
-        for sensor in evidence.fit.sensors
-        if sensor.noise and sensor.noise["outliers"]
-    ]
+    named = []
+    for sensor in evidence.fit.sensors:
+        if places := sensor.noise and NoiseEstimate.of(sensor.noise).named_outliers:
+            named.append(f"{sensor.name!r} at {places}" if len(sensor.values) > 1 else repr(sensor.name))
     if named:
         sentences.append(f"The fit gives no weight to {listed(named)}. If those data are sound, state their noise.")
     return ("flag", " ".join(sentences)) if sentences else None
@@ -232,10 +231,9 @@ def _sensors(evidence: Evidence) -> tuple[Mark, str]:
 
 def _warnings(evidence: Evidence) -> tuple[Mark, str] | None:
     """Those that no other finding has."""
-    said = [
-        *evidence.misfit.objections(),
-        *([Sampling(**evidence.fit.sampling).in_words] if evidence.fit.sampling else []),
-    ]
+    said = list(evidence.misfit.objections())
+    if evidence.fit.sampling:
+        said.append(Sampling(**evidence.fit.sampling).in_words)
     warnings = [text for text in evidence.status["warnings"] if text not in said]
     return ("flag", " ".join(map(sentence, warnings[-5:]))) if warnings else None
 

@@ -23,9 +23,9 @@ def fitted(folder, **options):
     return study
 
 
-def assert_free(study, **options):
+def assert_free(study, may_fit_poorly=False, **options):
     result, runs = study.new_runs(lambda: study.campaign.refit(**options))
-    study.assert_exact(result)
+    study.assert_exact(result, may_fit_poorly)
     assert not runs
 
 
@@ -40,7 +40,7 @@ def test_each_new_question_to_a_linear_solver_gives_the_closed_form_with_no_run(
     del config["observations"][1]
     assert_free(study)
     config["parameters"]["b"] = {"value": 0.9}
-    assert_free(study)
+    assert_free(study, may_fit_poorly=True)
     config["parameters"] |= {"a": {"mean": 2, "std": 0.1, "lower": -3}, "b": {"mean": 0, "std": 2}}
     config["inversion"] = {"method": "uki"}
     assert_free(study)
@@ -65,6 +65,14 @@ def test_the_command_shows_both_answers_and_run_points_to_it(tmp_path):
     assert f"{before.mean[0]:.6g}" in text and f"{study.closed_form()[0][0]:.6g}" in text and "fixed" in text
     found = ukiyo_json("refit", study.directory)
     assert found["trusted"] and found["previous"]["mean"] == before.mean.tolist() and found["mean_error"] < 1e-6
+
+
+def test_fewer_data_are_not_said_to_be_another_noise(tmp_path):
+    study = fitted(tmp_path)
+    for column in study.config["observations"][0]["data"].values():
+        column.pop()
+    changes = ukiyo_json("refit", study.write().with_suffix(".run"))["changes"]
+    assert changes == ["the data of p has changed, and the noise of p may have too"]
 
 
 def test_a_curved_solver_far_from_its_runs_is_not_trusted_until_new_runs_are_made(tmp_path):
@@ -191,7 +199,7 @@ def test_a_preparation_is_made_again_only_if_it_has_changed(tmp_path):
     study.campaign.verify(8)
     assert (tmp_path / "prepared").read_text() == "\n"
     study.config["parameters"]["c"]["value"] = 0.5
-    study.assert_exact(study.campaign.refit())
+    study.assert_exact(study.campaign.refit(), may_fit_poorly=True)
     assert (tmp_path / "prepared").read_text() == "\n\n"
     assert max(study.directory.glob("iterations/*/*/mesh")).read_text() == "1.1 0.5"
 

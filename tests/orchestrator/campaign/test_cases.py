@@ -55,7 +55,8 @@ def test_a_failed_case_discards_nothing_of_the_others(tmp_path):
     np.testing.assert_allclose(result.covariance, whole.run().covariance, rtol=1e-9)
 
 
-def test_each_case_has_its_own_limits(tmp_path):
+def test_each_case_has_its_own_limits(tmp_path, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)  # the user's own setting would be kept
     study = two_cases(tmp_path, timeout="10m", on_failure="pause")
     study.config["cases"]["heavy"]["execution"] = {"timeout": "1s", "cores": 3}
     study.hook('echo "threads $OMP_NUM_THREADS"; [ $run != 1.1 ] || sleep 60')

@@ -39,17 +39,27 @@ def test_a_failing_solver_exits_3_and_shows_where_to_look(tmp_path):
     assert "paused" in shown and "[red]mesh not found" in shown and "ukiyo resume" in shown
 
 
-def test_progress_is_live_on_a_terminal_and_plain_in_a_log(tmp_path):
+def on_a_terminal(*arguments):
     screen, terminal = pty.openpty()
-    rig = Rig(tmp_path / "live", "sleep 0.3", "workers = 2")
     drawn = b""
-    with subprocess.Popen(
-        [UKIYO, "run", rig.file], stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"}
-    ):
+    with subprocess.Popen([UKIYO, *arguments], stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
         os.close(terminal)
         with suppress(OSError), os.fdopen(screen, "rb", buffering=0) as reader:
             while chunk := reader.read(4096):
                 drawn += chunk
+    return drawn
+
+
+def test_a_terminal_shows_a_warning_of_the_result_once_and_the_log_has_it_too(tmp_path):
+    rig = Rig(tmp_path, iterations=4)
+    rig.edit("[3.1, -0.9, 4.0]", "[3.1, -0.9, 9.0]")
+    rig.edit("tolerance = 0", 'method = "fast"')
+    assert on_a_terminal("run", rig.file).count(b"the fit is poor") == 1
+    assert "the fit is poor" in (rig.directory / "campaign.log").read_text()
+
+
+def test_progress_is_live_on_a_terminal_and_plain_in_a_log(tmp_path):
+    drawn = on_a_terminal("run", Rig(tmp_path / "live", "sleep 0.3", "workers = 2").file)
     assert b"2 running" in drawn and b"\033[" in drawn
     logged = ukiyo("run", Rig(tmp_path / "plain").file, afresh=True).stderr
     assert logged.startswith("iteration 1: misfit") and "\033" not in logged

@@ -39,6 +39,12 @@ def test_noise_that_is_wrong_tenfold_is_flagged(tmp_path, std, word):
     assert findings["residuals"].mark == "pass"
 
 
+def test_a_campaign_without_a_stopping_rule_passes_once_settled_and_says_why_run_does_not_agree(tmp_path):
+    (store := calibrated(tmp_path, tolerance=0, max_iterations=20)).set_state(tolerance=0)
+    finding = verdict(store)["convergence"]
+    assert finding.mark == "pass" and "own tolerance is 0" in finding.text
+
+
 def test_a_campaign_cut_short_is_flagged(tmp_path):
     assert verdict(calibrated(tmp_path, max_iterations=2))["convergence"].mark == "flag"
 
