@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..observations.series import Series
     from ..tables.table import Table
 
-_MOST_TABLES = 30
+_MOST_TABLES, _MOST_COLUMNS, _MOST_VALUES = 30, 200, 10  # that are shown; --json has all
 
 
 @click.command()
@@ -80,18 +80,22 @@ def read(as_json: bool, **given: Any) -> None:
     for warning in warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)
     if as_json:
-        times = None if series.time is None else series.time.tolist()
-        about = {"layout": tables[0].layout, "columns": tables[0].names, "dropped": series.dropped}
-        listing = [{"title": each.title, "columns": each.names, "rows": len(each.rows)} for each in files[0]]
-        print(
-            json.dumps(
-                {"time": times, "value": series.values.tolist()} | about | {"tables": listing, "warnings": warnings}
-            )
-        )
+        print(json.dumps(_as_json(series, tables[0], files[0]) | {"warnings": warnings}))
         return
     for table in tables[1:]:
         _show_table(table)
     _show_series(series, source, tables[0])
+
+
+def _as_json(series: "Series", chosen: "Table", tables: list["Table"]) -> dict[str, object]:
+    return {
+        "time": None if series.time is None else series.time.tolist(),
+        "value": series.values.tolist(),
+        "layout": chosen.layout,
+        "columns": chosen.names,
+        "dropped": series.dropped,
+        "tables": [{"title": each.title, "columns": each.names, "rows": len(each.rows)} for each in tables],
+    }
 
 
 def _column(text: str | None) -> int | str | None:
@@ -156,7 +160,8 @@ def _with_defaults(source: "Data", table: "Table", time: int | str | None) -> "D
 def _show_tables(tables: list["Table"]) -> None:
     for number, table in enumerate(tables[:_MOST_TABLES], 1):
         if len(tables) > 1:
-            print(printable(f"Table {number}{', a minor one' * table.is_minor}{': ' * bool(table.title)}{table.title}"))
+            name = f"Table {number}, a minor one" if table.is_minor else f"Table {number}"
+            print(printable(f"{name}: {table.title}" if table.title else name))
         _show_table(table)
     if len(tables) > _MOST_TABLES:
         print(f"... and {len(tables) - _MOST_TABLES:,} more tables. --json lists all.\n")
@@ -171,12 +176,12 @@ def _show_table(table: "Table") -> None:
     lines = f", lines {table.lines[0]} to {table.lines[-1]}" if table.lines else ""
     print(printable(f"{table.path}: {table.layout}{node}; {len(table.rows):,} rows{lines}\n"))
     grid = Grid("column", "name", "first", "last", box=None, pad_edge=False)
-    for index in range(min(table.width, 200)):
+    for index in range(min(table.width, _MOST_COLUMNS)):
         ends = (
             table.texts[index][row] if index in table.texts else f"{table.rows[row, index]:.10g}" for row in (0, -1)
         )
         grid.add_row(str(index + 1), *map(printable, (table.names[index] if table.names else "", *ends)))
-    show(grid, f"... and {table.width - 200:,} more\n" if table.width > 200 else "")
+    show(grid, f"... and {table.width - _MOST_COLUMNS:,} more\n" if table.width > _MOST_COLUMNS else "")
 
 
 def _show_series(series: "Series", source: "Data", table: "Table") -> None:
@@ -191,10 +196,9 @@ def _show_series(series: "Series", source: "Data", table: "Table") -> None:
     dropped = f"; {series.dropped:,} more dropped as missing" if series.dropped else ""
     count = len(series.values)
     print(f"{value}{against}: {count:,} value{'s' * (count > 1)}{dropped}")
-    for row in range(count) if count <= 10 else (0, 1, 2, 3, 4, None, -3, -2, -1):
-        cells = [
-            "..." if row is None else f"{part[row]:.10g}" for part in (series.time, series.values) if part is not None
-        ]
+    columns = [series.values] if series.time is None else [series.time, series.values]
+    for row in range(count) if count <= _MOST_VALUES else (0, 1, 2, 3, 4, None, -3, -2, -1):
+        cells = ["..." if row is None else f"{column[row]:.10g}" for column in columns]
         print("".join(f"{cell:>18}" for cell in cells))
     if series.several_nodes:
         print("These are the rows of all nodes; choose one with --node.")

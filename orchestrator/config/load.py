@@ -59,9 +59,10 @@ def invisible_characters(path: Path) -> list[str]:
 
 
 def _invisible(path: Path, text: str) -> Iterator[str]:
-    for number, line in enumerate(() if text.isascii() else text.split("\n"), 1):
-        code = _BEFORE_A_COMMENT.match(line)
-        for column, letter in enumerate(code[0] if code and not line.isascii() else "", 1):
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.isascii() or not (code := _BEFORE_A_COMMENT.match(line)):
+            continue
+        for column, letter in enumerate(code[0], 1):
             if unicodedata.category(letter) in ("Cf", "Zs", "Zl", "Zp") and letter != " ":
                 name = f"U+{ord(letter):04X} {unicodedata.name(letter, '')}".strip()
                 place = f"{path}, line {number}, column {column}"

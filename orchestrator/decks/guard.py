@@ -36,6 +36,7 @@ def install(environment: jinja2.Environment) -> None:
     checks: dict[str, Callable[..., Any]] = {
         "watched": _Watched,
         "sized": _sized,
+        "moderate": _moderate,
         "times": _times,
         "power": _power,
         "widths": _widths,
@@ -59,7 +60,7 @@ def render(template: jinja2.Template, context: dict[str, object]) -> str:
     _rendering.end, _rendering.turns = time.thread_time() + _rendering.limit, 0
     pieces, parts, size = template.generate(context), [], 0
     while some := list(islice(pieces, _LOOK_EVERY)):
-        _sized(size := size + sum(map(len, some)))
+        size = _sized(size + sum(map(len, some)))
         parts.append("".join(some))
     return "".join(parts)
 
@@ -75,7 +76,7 @@ class _Guarding(NodeTransformer):
             case nodes.Pow():
                 return _checked("power", node.left, node.right)
             case nodes.Assign(node=nodes.Concat() | nodes.Add() as value):
-                node.node = _checked("sized", value, nodes.Const(True))
+                node.node = _checked("moderate", value)
             case nodes.Macro():
                 node.body.insert(0, nodes.ExprStmt(_checked("watched", nodes.Const(())), lineno=node.lineno))
             case nodes.Mod():
@@ -125,17 +126,25 @@ def _count_a_turn() -> None:
         )
 
 
-def _sized(value: Any, is_the_thing: bool = False) -> Any:
-    """Check a size, or else the size of a text or a list."""
-    size = value
-    if is_the_thing:
-        size = len(value) * (1 if isinstance(value, str) else _LIST_COST) if isinstance(value, Sized) else 0
+def _moderate(value: Any) -> Any:
+    _sized(_cost(value))
+    return value
+
+
+def _cost(value: Any) -> int:
+    """Of a text or a list, in characters."""
+    if isinstance(value, str):
+        return len(value)
+    return _LIST_COST * len(value) if isinstance(value, Sized) else 0
+
+
+def _sized(size: Any) -> Any:
     if isinstance(size, int) and size > limits.DECK:
         raise TooLarge(
             f"the deck would be larger than the limit of {limits.DECK / 1e6:,.0f} MB; "
             "look for a loop or a repeat that runs away, and bring a large mesh in with model.copy or model.link"
         )
-    return value
+    return size
 
 
 def _times(one: Any, other: Any) -> Any:
@@ -143,8 +152,8 @@ def _times(one: Any, other: Any) -> Any:
         count, repeated = (one, other) if isinstance(one, int) else (other, one)
         if isinstance(repeated, int):
             _require_few_bits(count.bit_length() + repeated.bit_length())
-        elif isinstance(repeated, Sized):
-            _sized(count * len(repeated) * (1 if isinstance(repeated, str) else _LIST_COST))
+        else:
+            _sized(count * _cost(repeated))
     return one * other
 
 

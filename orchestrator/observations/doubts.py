@@ -10,38 +10,54 @@ from ..config.observations import Source
 from ..tables.table import Rows, Table
 from .rows import counts
 
-_INDEX = re.compile(r"(?i)|[xin#]|no\.?|nr\.?|.*(index|sample|sequence|record|point|count|iter|step|scan|row|frame).*")
+_INDEX = re.compile(r"(?i)[xin#]|no\.?|nr\.?|.*(index|sample|sequence|record|point|count|iter|step|scan|row|frame).*")
 _FEWEST_INDICES = 4  # whole numbers in a row; fewer may well be times
+_RISES_FOR_A_RESTART = 3  # steps forward for each step back; shuffled times have about one
 
 
 def doubts(table: Table, source: Source, time: Array | None, rows: Rows | None) -> Iterator[str]:
-    for key in (key for key in (source.time, *source.columns) if isinstance(key, int)):
-        if key != table.clock and str(key) in table.names and table.names.index(str(key)) != key - 1:
+    yield from _numbers_for_names(table, source)
+    if time is None or source.time is None:
+        return
+    if source.coordinate is None and source.time_scale == 1 and _is_an_index(table, source.time, time):
+        cure = "If so, give their step as time_scale"
+        if table.sampling:
+            cure = 'For the times that its header gives, write time = "time"'
+        first = ", ".join(f"{each:g}" for each in time[:3])
+        yield f"{table.path}: the times are {first} ..., which may only count the samples. {cure}"
+    if restart := _restart(time):
+        yield (
+            f"{table.place(restart if rows is None else int(rows[restart]))}: the times start again, and all rows are "
+            "taken for one series. If they are several, choose one with `where`, or put a header above each"
+        )
+
+
+def _numbers_for_names(table: Table, source: Source) -> Iterator[str]:
+    for key in (source.time, *source.columns):
+        if not isinstance(key, int) or key == table.clock:
+            continue
+        if str(key) in table.names and table.names.index(str(key)) != key - 1:
             yield (
                 f"{table.path}: {key} is taken for the place of a column, which is named {table.names[key - 1]!r}, but "
                 f'another is named {str(key)!r}. For that one, write the number in quotes: "{key}"'
             )
-    if time is None or source.time is None:
-        return
-    if source.coordinate is None and source.time_scale == 1 and len(time) >= _FEWEST_INDICES and counts(time):
-        name = (
-            table.names[table.index(source.time)]
-            if table.names and (source.time != "time" or table.named("time"))
-            else ""
-        )
-        if _INDEX.fullmatch(name) and (name or table.sampling or time[0] in (0, 1)) and not table.is_timed:
-            cure = (
-                'For the times that its header gives, write time = "time"'
-                if table.sampling
-                else "If so, give their step as time_scale"
-            )
-            first = ", ".join(f"{each:g}" for each in time[:3])
-            yield f"{table.path}: the times are {first} ..., which may only count the samples. {cure}"
+
+
+def _is_an_index(table: Table, column: int | str, time: Array) -> bool:
+    if table.is_timed or len(time) < _FEWEST_INDICES or not counts(time):
+        return False
+    is_from_the_header = column == "time" and not table.named("time")
+    name = table.names[table.index(column)] if table.names and not is_from_the_header else ""
+    if name:
+        return bool(_INDEX.fullmatch(name))
+    return bool(table.sampling or time[0] in (0, 1))
+
+
+def _restart(time: Array) -> int | None:
+    """The first place at which the times go back, if they rise in long stretches and are not just out of order."""
     steps = np.diff(time)
     back = np.flatnonzero(steps < 0)
-    if len(back) and np.diff([-1, *back, len(steps)]).min() > 1 and 3 * len(back) <= np.sum(steps > 0) + 1:
-        row = int(back[0] + 1 if rows is None else rows[back[0] + 1])
-        yield (
-            f"{table.place(row)}: the times start again, and all rows are taken for one series. "
-            "If they are several, choose one with `where`, or put a header above each"
-        )
+    has_lone_rows = np.diff([-1, *back, len(steps)]).min() <= 1
+    if not len(back) or has_lone_rows or _RISES_FOR_A_RESTART * len(back) > np.sum(steps > 0) + 1:
+        return None
+    return int(back[0] + 1)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,38 +13,42 @@ from ..tables import clocks
 from ..tables.cells import number
 from ..tables.table import ReadError, Rows, Table
 
-_COUNTER = re.compile(
-    r"(?i)x?|sequence|index|samples?|points?"
-)  # names of a column that stands for an instrument's times
+# The names of a column that stands for an instrument's times.
+_COUNTER = re.compile(r"(?i)x?|sequence|index|samples?|points?")
 
 
 def rows_of(table: Table, source: Source, has_coordinate: bool) -> Rows | None:
     """None for all. A last row with a word for its coordinate is a footer, if the coordinate is wanted."""
-    has_footer, has_node = has_coordinate and table.footer > 0, source.node not in (None, table.node)
-    if not (has_footer or has_node or source.where):
+    footer, has_node = table.footer if has_coordinate else 0, source.node not in (None, table.node)
+    if not (footer or has_node or source.where):
         return None
-    rows: Rows = np.arange(len(table.rows) - has_footer * table.footer)
+    rows: Rows = np.arange(len(table.rows) - footer)
     if has_node:
-        if not table.named("node"):
-            holds = (
-                "has no nodes to choose from" if table.node is None else f"is for node {table.node}, not {source.node}"
-            )
-            raise ReadError(f"{table.path}: {holds}; correct or remove `node`")
-        if not len(rows := rows[table.column("node", rows=rows) == source.node]):
-            raise ReadError(
-                f"{table.path}: has no node {source.node}; `ukiyo read` without a node shows those that it has"
-            )
+        rows = _of_node(table, rows, source.node)
     for column, wanted in source.where.items():
         rows = _where(table, rows, column, wanted if isinstance(wanted, list) else [wanted])
     return rows
+
+
+def _of_node(table: Table, rows: Rows, node: int | str | None) -> Rows:
+    if not table.named("node"):
+        holds = "has no nodes to choose from" if table.node is None else f"is for node {table.node}, not {node}"
+        raise ReadError(f"{table.path}: {holds}; correct or remove `node`")
+    own: Rows = rows[table.column("node", rows=rows) == node]
+    if not len(own):
+        raise ReadError(f"{table.path}: has no node {node}; `ukiyo read` without a node shows those that it has")
+    return own
 
 
 def _where(table: Table, rows: Rows, column: str, wanted: Sequence[float | str]) -> Rows:
     index, is_kept = table.index(column), np.zeros(len(rows), bool)
     texts = np.array(table.texts[index])[rows] if index in table.texts else table.rows[rows, index].astype(str)
     for value in wanted:
-        is_equal = table.rows[rows, index] == (number(value) if isinstance(value, str) else value)
-        if not (is_equal := is_equal | (texts == value if isinstance(value, str) else False)).any():
+        if isinstance(value, str):
+            is_equal = (table.rows[rows, index] == number(value)) | (texts == value)
+        else:
+            is_equal = table.rows[rows, index] == value
+        if not is_equal.any():
             known = dict.fromkeys(text.removesuffix(".0") for text in texts.tolist())
             raise ReadError(f"{table.path}: no row has {value!r} in column {column!r}; {suggest(str(value), known)}")
         is_kept |= is_equal
@@ -75,19 +80,12 @@ def counts(values: Array) -> bool:
 
 def _stamps(table: Table, index: int, rows: Rows, source: Source, missing: Collection[str]) -> list[str] | None:
     """The column's cells, if they are dates or times. A date and a clock time side by side are one."""
-    columns = {
-        place: [table.texts[place][row] for row in rows]
-        for place in (index - 1, index, index + 1)
-        if place in table.texts
-    }
+    near = [place for place in (index - 1, index, index + 1) if place in table.texts]
+    columns = {place: [table.texts[place][row] for row in rows] for place in near}
     first = next((row for row, cell in enumerate(columns[index]) if cell not in missing), 0)
-    for date in (index - 1, index):
-        if (
-            {date, date + 1} <= columns.keys()
-            and clocks.is_date(columns[date][first])
-            and clocks.is_clock(columns[date + 1][first])
-        ):
-            return [f"{day} {clock}".strip() for day, clock in zip(columns[date], columns[date + 1], strict=True)]
+    for left, right in pairwise(near):
+        if clocks.is_date(columns[left][first]) and clocks.is_clock(columns[right][first]):
+            return [f"{day} {clock}".strip() for day, clock in zip(columns[left], columns[right], strict=True)]
     return columns[index] if source.time_format or clocks.is_stamp(columns[index][first]) else None
 
 
@@ -95,8 +93,10 @@ def _seconds(
     table: Table, rows: Rows, cells: list[str], source: Source, missing: Collection[str]
 ) -> tuple[float, Array]:
     given, times = [row for row, cell in enumerate(cells) if cell not in missing], np.full(len(cells), np.nan)
+    if not given:
+        return 0.0, times
     try:
-        origin, times[given] = clocks.seconds([cells[row] for row in given], source.time_format) if given else (0.0, [])
+        origin, times[given] = clocks.seconds([cells[row] for row in given], source.time_format)
     except clocks.Unclear as error:
         raise ReadError(f"{table.place(int(rows[given[error.row]]))}: {error}") from None
     return origin, times

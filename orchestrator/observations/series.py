@@ -86,17 +86,16 @@ def _columns(table: Table, source: Source, std: int | str | None, needs_time: bo
             f"must be positive, got {stds[bad][0]}; mend or remove the row"
         )
     values = np.linalg.norm(parts, axis=0) if source.length else parts[0]
+    several_nodes = _has_several_nodes(table, source, rows, time)
     series = Series(
         None if time is None else _converted(time, source.time_scale, source.time_offset),
         _converted(values, source.scale, source.offset),
         None if stds is None else stds * abs(source.scale),
         table.place(len(table.rows) - 1 if rows is None else int(rows[-1])),
         int(gaps.sum()),
-        _has_several_nodes(table, source, rows, time),
+        several_nodes,
         origin,
-    )
-    series = replace(
-        series, doubts=(*table.doubts, *doubts(table, source, None if series.several_nodes else time, rows))
+        (*table.doubts, *doubts(table, source, None if several_nodes else time, rows)),
     )
     return series.take(~gaps) if series.dropped else series
 
@@ -113,11 +112,9 @@ def _has_several_nodes(table: Table, source: Source, rows: Rows | None, time: Ar
 
 def _since(piece: Series, origin: float, scale: float) -> Series:
     """Dates and clock times count from the first row of the first piece."""
-    return (
-        replace(piece, time=piece.time + scale * (piece.origin - origin))
-        if piece.time is not None and piece.origin != origin
-        else piece
-    )
+    if piece.time is None or piece.origin == origin:
+        return piece
+    return replace(piece, time=piece.time + scale * (piece.origin - origin))
 
 
 def _converted(values: Array, scale: float, offset: float) -> Array:

@@ -19,12 +19,7 @@ class Reader:
             by_file.setdefault(source.file, []).append(source)
         for file, sharing in by_file.items():
             nodes = [source.node for source in sharing if isinstance(source.node, int)]
-            keys = [
-                key
-                for source in sharing
-                for key in (source.time, *(source.columns or [1]), *source.where, *extra)
-                if key
-            ]
+            keys = [key for source in sharing for key in (*_columns_of(source), *extra) if key]
             self._wanted[file] = Wanted(frozenset(nodes if len(nodes) == len(sharing) else ()), frozenset(keys))
 
     def tables(self, path: Path, source: Source, code: str = "") -> list[Table]:
@@ -36,3 +31,7 @@ class Reader:
 
     def pieces(self, paths: Sequence[Path], source: Source, code: str = "") -> list[Table]:
         return [choose(self.tables(path, source, code), source) for path in paths]
+
+
+def _columns_of(source: Source) -> list[int | str | None]:
+    return [source.time, *(source.columns or [1]), *source.where]

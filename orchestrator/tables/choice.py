@@ -34,15 +34,18 @@ def choose(tables: Sequence[Table], source: Source) -> Table:
 
 def _in_block(tables: Sequence[Table], block: int | str) -> Sequence[Table]:
     """Whole words of a title count first, then any part of one, and then any text above a table."""
-    if isinstance(block, int) or block.removeprefix("-").isdecimal():
-        titled = _titled(tables, block) if isinstance(block, str) and tables[0].is_timed else []
-        counted = tables if int(block) > 0 else [table for table in tables if not table.is_minor]
-        if titled or 0 < abs(int(block)) <= len(counted):
-            return titled or [counted[int(block) - (int(block) > 0)]]
-        raise ReadError(f"{tables[0].path}: has no table {block}; there are {_listing(tables, tables)}")
-    if not (titled := _titled(tables, block)):
+    is_a_number = isinstance(block, int) or block.removeprefix("-").isdecimal()
+    may_be_a_title = isinstance(block, str) and (not is_a_number or tables[0].is_timed)  # sets may have numbers
+    if may_be_a_title and (titled := _titled(tables, str(block))):
+        return titled
+    if not is_a_number:
         raise ReadError(f"{tables[0].path}: no block has {block!r} in its title; there are {_listing(tables, tables)}")
-    return titled
+    number, major = int(block), [table for table in tables if not table.is_minor]
+    if 0 < number <= len(tables):
+        return [tables[number - 1]]
+    if 0 < -number <= len(major):
+        return [major[number]]
+    raise ReadError(f"{tables[0].path}: has no table {block}; there are {_listing(tables, tables)}")
 
 
 def _titled(tables: Sequence[Table], text: str) -> list[Table]:
@@ -59,15 +62,18 @@ def _titled(tables: Sequence[Table], text: str) -> list[Table]:
 def _with_names(tables: Sequence[Table], source: Source) -> Sequence[Table]:
     names = [key for key in (*source.columns, *source.where) if isinstance(key, str)]
     if not (fitting := [table for table in tables if all(map(table.has, names))]):
-        if flaws := [table.flaw for table in tables if table.flaw and not table.is_minor]:
-            raise ReadError(flaws[0])
-        known = [name for table in tables for name in table.names]
-        for name in (name for name in names if not any(table.has(name) for table in tables)):
-            (Table(tables[0].path, "", known, np.zeros((1, len(known)))) if known else tables[0]).index(name)
-        raise ReadError(
-            f"{tables[0].path}: {names} are not in one table or of one length; there are {_listing(tables, tables)}"
-        )
+        raise _why_none_fits(tables, names)
     return [table for table in fitting if isinstance(source.time, str) and table.has(source.time)] or fitting
+
+
+def _why_none_fits(tables: Sequence[Table], names: list[str]) -> ReadError:
+    if flaws := [table.flaw for table in tables if table.flaw and not table.is_minor]:
+        return ReadError(flaws[0])
+    for name in names:
+        if not any(table.has(name) for table in tables):
+            return tables[0].lacking(name, [known for table in tables for known in table.names])
+    listing = _listing(tables, tables)
+    return ReadError(f"{tables[0].path}: {names} are not in one table or of one length; there are {listing}")
 
 
 def _with_node(tables: Sequence[Table], node: int | str) -> list[Table]:
@@ -93,4 +99,6 @@ def _could_be_meant(other: Table, table: Table, source: Source) -> bool:
 def _listing(tables: Sequence[Table], shown: Sequence[Table]) -> str:
     numbers = {id(table): number for number, table in enumerate(tables, 1)}
     described = [f"table {numbers[id(table)]} ({table.in_brief})" for table in shown[:_MOST_LISTED]]
-    return "; ".join(described) + f"; and {len(shown) - _MOST_LISTED:,} more" * (len(shown) > _MOST_LISTED)
+    if len(shown) > _MOST_LISTED:
+        described.append(f"and {len(shown) - _MOST_LISTED:,} more")
+    return "; ".join(described)

@@ -63,16 +63,10 @@ def find(above: Lines, separator: str, widths: range, rows: Lines) -> Header:
     """
     if node_of(above) is not None:
         return Header(above[-1][0], ["time", *motion(widths[0] - 1)], top=above[-1][0])
-    above, found = above[-_MOST_SEARCHED:], dict[int, list[str]]()
-    for place in sorted(range(len(above)), key=lambda place: (bool(COMMENT.match(above[place][1])), -place)):
-        if found and (place + 1 not in found or len(found) == _MOST_ROWS):
-            break
-        readings = () if _is_spaced_out(above[place][1]) else _readings(above[place][1], separator, rows[0][1])
-        if names := next((names for names in readings if names and len(names) in widths and _are_names(names)), None):
-            found[place] = names
-    aligned = (
-        _aligned(above, rows) if separator == " " and len(rows[0][1].split()) == widths[0] <= _WIDEST_ALIGNED else None
-    )
+    above, first_row = above[-_MOST_SEARCHED:], rows[0][1]
+    found = _rows_of_names(above, separator, widths, first_row)
+    is_printed = separator == " " and len(first_row.split()) == widths[0] <= _WIDEST_ALIGNED
+    aligned = _aligned(above, rows) if is_printed else None
     if not found:
         return aligned or Header()
     best = max(found, key=lambda place: _merit(found[place]))
@@ -89,6 +83,22 @@ def are_units(cells: list[str]) -> bool:
     return any(cells) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells)
 
 
+def _rows_of_names(above: Lines, separator: str, widths: range, row: str) -> dict[int, list[str]]:
+    """The nearest lines in a row that have a name for each column, by their places."""
+    found: dict[int, list[str]] = {}
+    comments_last = sorted(range(len(above)), key=lambda place: (bool(COMMENT.match(above[place][1])), -place))
+    for place in comments_last:
+        if found and (place + 1 not in found or len(found) == _MOST_ROWS):
+            break
+        if _is_spaced_out(line := above[place][1]):
+            continue
+        for names in filter(None, _readings(line, separator, row)):
+            if len(names) in widths and _are_names(names):
+                found[place] = names
+                break
+    return found
+
+
 def _merit(names: list[str]) -> float:
     """Names differ from each other, are neither units nor numbers, and often have a time among them."""
     proper = {name for name in names if not _UNIT.fullmatch(name) and not is_number(name)}
@@ -98,9 +108,7 @@ def _merit(names: list[str]) -> float:
 def _aligned(above: Lines, rows: Lines) -> Header | None:
     """A header of several lines in a printed report, whose words stand over the columns that they name."""
     first, last = ([cell.span() for cell in re.finditer(r"\S+", line)] for _, line in (rows[0], rows[-1]))
-    if len(first) != len(last) or any(
-        one[1] <= other[0] or other[1] <= one[0] for one, other in zip(first, last, strict=True)
-    ):
+    if len(first) != len(last) or not all(map(_overlap, first, last)):
         return None
     edges = [0, *((before[1] + after[0]) / 2 for before, after in pairwise(first)), float("inf")]
     levels: dict[int, list[str]] = {}
@@ -113,6 +121,10 @@ def _aligned(above: Lines, rows: Lines) -> Header | None:
         return None
     names = [" ".join(filter(None, reversed(words))) for words in zip(*levels.values(), strict=True)]
     return Header(max(levels), names, list(levels.values()), min(levels)) if all(names) else None
+
+
+def _overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    return other[0] < one[1] and one[0] < other[1]
 
 
 def _over(line: str, edges: list[float]) -> list[str]:

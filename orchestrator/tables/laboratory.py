@@ -18,6 +18,7 @@ from .table import ReadError, Table, reading_as, too_large
 
 _UFF = re.compile(rb"(?:\xef\xbb\xbf)?\s*? {4}-1 *\r?\n *\d{2,4}(?:b.*| *)\r?\n")
 _UFF_FUNCTION = re.compile(rb" {4}-1 *\r?\n +58(?:b| *\r?\n)")
+_UFF_DATASET = 58  # the kind that holds a function
 _UFF_AXES = {17: "time", 18: "frequency", 19: "rpm", 20: "order"}
 _UFF_TAIL = 1000  # bytes, within which the file must end its last dataset
 _NUMERIC_CLASSES = re.compile(rb"double|single|u?int\d+|logical")
@@ -43,9 +44,8 @@ def _read_matlab(path: Path, wanted: frozenset[int | str]) -> list[Table]:
         if sum(math.prod(shape) for _, shape, _ in whosmat(file)) > limits.NUMBERS:
             raise too_large(path, "save the wanted arrays in a file of their own")
         content = loadmat(file, simplify_cells=True)
-        return tables_of(
-            path, "a MATLAB file", {key: content[key] for key in content if not key.startswith("__")}, wanted
-        )
+        arrays = {name: array for name, array in content.items() if not name.startswith("__")}
+        return tables_of(path, "a MATLAB file", arrays, wanted)
 
 
 def _read_matlab_hdf5(path: Path, wanted: frozenset[int | str]) -> list[Table]:
@@ -53,11 +53,8 @@ def _read_matlab_hdf5(path: Path, wanted: frozenset[int | str]) -> list[Table]:
     arrays = {}
 
     def take(name: str, item: Any) -> None:
-        if (
-            hasattr(item, "dtype")
-            and name[0] != "#"
-            and _NUMERIC_CLASSES.fullmatch(bytes(item.attrs.get("MATLAB_class", b"double")))
-        ):
+        is_an_array = hasattr(item, "dtype") and not name.startswith("#")
+        if is_an_array and _NUMERIC_CLASSES.fullmatch(bytes(item.attrs.get("MATLAB_class", b"double"))):
             arrays[name] = item
 
     with reading_as(path, "a MATLAB file"), open_hdf5(path) as file:
@@ -89,9 +86,8 @@ def _read_tdms(path: Path) -> list[Table]:
             if step and "time" not in map(str.casefold, arrays):
                 arrays = {"time": start + step * np.arange(count)} | arrays
             if any(values.dtype.kind in "iuf" for values in arrays.values()):
-                tables += [
-                    replace(table, title=group) for table in tables_of(path, "TDMS", {group: arrays}, frozenset())
-                ]
+                own = tables_of(path, "TDMS", {group: arrays}, frozenset())
+                tables += [replace(table, title=group) for table in own]
         return tables or tables_of(path, "TDMS", {}, frozenset())
 
 
@@ -102,7 +98,7 @@ def _read_uff(path: Path) -> list[Table]:
         raise too_large(path, "save the wanted functions in a file of their own")
     with reading_as(path, "UFF"), warnings.catch_warnings(action="error"):
         file = library.UFF(str(path))
-        functions = [file.read_sets(int(place)) for place in np.flatnonzero(np.asarray(file.get_set_types()) == 58)]
+        functions = [file.read_sets(place) for place, kind in enumerate(file.get_set_types()) if kind == _UFF_DATASET]
         with path.open("rb") as stream:
             stream.seek(max(0, path.stat().st_size - _UFF_TAIL))
             is_closed = stream.read().rstrip().endswith(b"    -1")

@@ -8,12 +8,14 @@ from .. import limits
 from ..config.observations import Layout
 from ..text import decode, encoding_of
 from . import blocks, delimited, logs, stored, workbooks
+from .clean import read_clean_tables
 from .laboratory import read_laboratory
 from .lines import lines_of
 from .table import ReadError, Table
 
-_TINY, _HEAD = 1 << 11, 1 << 16
-_TITLES_WITHIN = 1 << 20
+_TINY = 1 << 11  # bytes of a file that gains nothing from NumPy's parser
+_HEAD = 1 << 16  # bytes that show a table's layout, and whether the file is text
+_TITLES_WITHIN = 1 << 20  # bytes in which the title of a first timed block is looked for
 _ARRAYS = {b"\x89HDF": "HDF5", b"\x93NUMPY": "NumPy", b"PK\x03\x04": "a NumPy archive"}
 _JSON = re.compile(r'\s*(\{\s*"|\[\s*([\[{]|(?:[-+.\deE]+|null|NaN)\s*(,|\]\s*$)))')
 
@@ -63,7 +65,7 @@ def _read_text(path: Path, head: bytes, size: int, told: Layout, wanted: Wanted)
     if layout == "blocks":
         return blocks.read_blocks(path, start, encoding, wanted.nodes)
     is_large = layout == "table" and _TINY < size <= limits.CLEAN_TEXT and told.decimal != ","
-    if is_large and (tables := delimited.read_clean_tables(path, head[:_HEAD], encoding, told)):
+    if is_large and (tables := read_clean_tables(path, head[:_HEAD], encoding, told)):
         return tables
     text = start if size <= len(head) else text_of(path, told.encoding)
     if told.pattern:
@@ -81,7 +83,9 @@ def text_of(path: Path, encoding: str | None = None) -> str:
 
 
 def _detect(start: str) -> str:
-    return "json" if _JSON.match(start) else "blocks" if blocks.are_blocks(start) else "table"
+    if _JSON.match(start):
+        return "json"
+    return "blocks" if blocks.are_blocks(start) else "table"
 
 
 def _read_workbook(path: Path, told: Layout) -> list[Table]:

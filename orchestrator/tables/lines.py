@@ -8,7 +8,8 @@ from .. import limits
 from .cells import COMMENT, is_number, split
 from .table import ReadError
 
-Lines = list[tuple[int, str]]  # each with its number, from 1
+Line = tuple[int, str]  # with its number, from 1
+Lines = list[Line]
 
 SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _EMPTY = re.compile(r'[\s,;|"\x1a]*|[\s|+]*[-=_]{3}[-=_\s|+:]*|```\w*|(?i:\s*zone\s[^=]*=.*|sep=.)')

@@ -1,8 +1,8 @@
 """Numbers in a solver's log: after a label, or in the groups of a regular expression."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,32 +14,33 @@ from .table import ReadError, Table
 _STEADY = 3  # steps that all show the label equally often, and so show that a last one with fewer is cut short
 _CELL = re.compile(r"[^\s,;()\[\]]+")
 _VALUE = re.compile(rf"({NUMBER})[^\W\d_]*\.?")  # with any unit, and the full stop of a sentence
+_NAMES = {1: ["value"], 2: ["x", "y"], 3: ["x", "y", "z"]}
+
+
+@dataclass(slots=True)
+class _Step:
+    start: int  # its line; 0 for what comes before the first step
+    time: str
+    sightings: int = 0  # of the label
+    found: list[tuple[int, list[str]]] = field(default_factory=list)  # lines and their numbers; of a step, the last
+
+    def add(self, at: int, cells: list[str]) -> None:
+        self.sightings += 1
+        if self.start:
+            self.found.clear()
+        self.found.append((at, cells))
 
 
 def after_label(path: Path, lines: Iterable[str], told: Layout) -> Table:
     """A row for each step that has the label, with its last numbers. A log without steps has a row for each label."""
     assert told.label
-    label, hint = (
-        re.compile(rf"(?<!\w){_loosely(told.label)}(?!(?<=\w)\w)[\s:=]*(.*)"),
-        max(told.label.split(), key=len).strip(":="),
-    )
-    step = re.compile(rf"\s*{_loosely(told.step)}[\s:=]*({NUMBER}|\S+)")
-    rows: dict[int, tuple[int, list[str]]] = {}  # by the line of the step
-    lone, times, sightings, start = [], {}, Counter[int](), 0
-    for at, line in enumerate(lines, 1):
-        require_short(path, last_line := at, line)
-        if (match := step.match(line)) and not is_text(match[1]):
-            times[start := at] = match[1]
-        if hint in line and (match := label.search(line)) and (cells := _leading_numbers(match[1], told.decimal)):
-            sightings[start] += 1
-            if start:
-                rows[start] = at, [times[start], *cells]
-            else:
-                lone.append((at, cells))
-    if not (found := list(rows.values()) or lone):
-        raise ReadError(
-            f"{path}: no number follows {told.label!r}; copy the label from the log, in its own letter case"
-        )
+    steps, last_line = _steps(path, lines, told.label, told)
+    labelled = [step for step in steps[1:] if step.sightings]
+    if labelled:
+        found = [(step.found[-1][0], [step.time, *step.found[-1][1]]) for step in labelled]
+    elif not (found := steps[0].found):
+        cure = "copy the label from the log, in its own letter case"
+        raise ReadError(f"{path}: no number follows {told.label!r}; {cure}")
     width = len(found[0][1])
     for at, cells in found:
         if len(cells) != width:
@@ -47,13 +48,33 @@ def after_label(path: Path, lines: Iterable[str], told: Layout) -> Table:
                 f"{path}, line {at}: has other numbers after {told.label!r} than line {found[0][0]}; "
                 "make the label longer, unless the log is cut short"
             )
-    if rows and _is_cut_short([sightings[each] for each in rows], [*times, last_line + 1]):
-        raise ReadError(f"{path}, line {start}: this step lacks lines that the others have; the log is cut short")
-    size = width - bool(rows)
-    names = {1: ["value"], 2: ["x", "y"], 3: ["x", "y", "z"]}.get(size) or [f"value{k}" for k in range(1, size + 1)]
+    starts = [step.start for step in steps[1:]]
+    if _is_cut_short([step.sightings for step in labelled], [*starts, last_line + 1]):
+        raise ReadError(f"{path}, line {starts[-1]}: this step lacks lines that the others have; the log is cut short")
+    layout, names = f"the numbers after {told.label!r}", _names(width)
+    if labelled:
+        layout, names = f"{layout}, last in each step {told.step!r}", ["time", *_names(width - 1)]
     values, texts = numbers([cells for _, cells in found], told.decimal or ".")
-    layout = f"the numbers after {told.label!r}" + f", last in each step {told.step!r}" * bool(rows)
-    return Table(path, layout, ["time"] * bool(rows) + names, values, [at for at, _ in found], texts)
+    return Table(path, layout, names, values, [at for at, _ in found], texts)
+
+
+def _steps(path: Path, lines: Iterable[str], label: str, told: Layout) -> tuple[list[_Step], int]:
+    """The first stands for the lines before any step. Also the number of the last line."""
+    after = re.compile(rf"(?<!\w){_loosely(label)}(?!(?<=\w)\w)[\s:=]*(.*)")
+    hint = max(label.split(), key=len).strip(":=")  # quicker to look for
+    start = re.compile(rf"\s*{_loosely(told.step)}[\s:=]*({NUMBER}|\S+)")
+    steps, at = [_Step(0, "")], 0
+    for at, line in enumerate(lines, 1):
+        require_short(path, at, line)
+        if (match := start.match(line)) and not is_text(match[1]):
+            steps.append(_Step(at, match[1]))
+        if hint in line and (match := after.search(line)) and (cells := _leading_numbers(match[1], told.decimal)):
+            steps[-1].add(at, cells)
+    return steps, at
+
+
+def _names(count: int) -> list[str]:
+    return _NAMES.get(count) or [f"value{number}" for number in range(1, count + 1)]
 
 
 def _is_cut_short(sightings: list[int], starts: list[int]) -> bool:
@@ -72,11 +93,13 @@ def _loosely(text: str) -> str:
 def _leading_numbers(text: str, decimal: str | None) -> list[str]:
     cells: list[str] = []
     for cell in re.findall(r"[^\s;()\[\]]+", text) if decimal == "," else _CELL.findall(text):
-        if is_text(cell):
-            return (
-                [*cells, match[1]] if (match := _VALUE.fullmatch(cell)) and cell[len(match[1])] not in "eEdD" else cells
-            )
-        cells.append(cell)
+        if not is_text(cell):
+            cells.append(cell)
+            continue
+        match = _VALUE.fullmatch(cell)
+        if match and cell[len(match[1])] not in "eEdD":  # which would be an exponent that is cut short
+            cells.append(match[1])
+        break
     return cells
 
 

@@ -20,8 +20,8 @@ _FAILED = re.compile(r"[+-]?(nan|inf|infinity)|#?n/a|#(div/0!|value!|ref!|num!|n
 _ANNOTATED = re.compile(rf"{NUMBER}\s*[\s#!%].*|.*[\s~<>]{NUMBER}|[+-]?\d{{1,3}}([., '\xa0\u202f]\d{{3}})+[.,]\d+")
 # Windows-1252 is only a guess for what is not UTF-8. Western text has no such runs of other letters.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÃÂ][\xa0-\xbf]|\ufffd")
+_QUOTE_OR_REMARK = re.compile(r'"[^"]*"|(?<=\d) +# .*')
 _LONGEST_WHOLE = 100  # digits of an integer
-_LAST_LINES = 100  # among which two are no comment
 _MAGIC = 1024  # bytes that tell a workbook
 
 
@@ -92,12 +92,12 @@ def _lines(path: Path) -> tuple[Lines, str]:
             raise InputError(f"{path}: has {len(texts)} sheets with cells; keep the table in a file of its own")
         return lines_of(path, "".join(texts)), "\t"
     lines = lines_of(path, text_of(path).rstrip("\x1a").replace("\0", ""))
-    for at, line in lines if encoding_of(path.read_bytes()) == "cp1252" else ():
-        if _GARBLED.search(line) and not COMMENT.match(line):
-            raise InputError(f"{path}, line {at}: the text is in an unknown encoding; save the file as UTF-8")
-    last = [re.sub(r'"[^"]*"|(?<=\d) +# .*', "", line) for _, line in lines[-_LAST_LINES:] if not COMMENT.match(line)][
-        -2:
-    ]
+    rows = [(at, line) for at, line in lines if not COMMENT.match(line)]
+    if encoding_of(path.read_bytes()) == "cp1252":
+        for at, line in rows:
+            if _GARBLED.search(line):
+                raise InputError(f"{path}, line {at}: the text is in an unknown encoding; save the file as UTF-8")
+    last = [_QUOTE_OR_REMARK.sub("", line) for _, line in rows[-2:]]
     shared = (mark for mark in SEPARATORS if mark != " " and all(mark in line for line in last))
     return lines, next(shared, " ")
 
@@ -106,7 +106,9 @@ def _require_only_rows(path: Path, rows: dict[int, list[Cell]]) -> None:
     """No total, no formula that failed and no number with a note, any of which would reach the deck as text."""
     for column in zip(*rows.values(), strict=True):
         words = {line: cell for line, cell in zip(rows, column, strict=True) if isinstance(cell, str)}
-        for line, word in words.items() if len(words) < len(rows) else ():
+        if len(words) == len(rows):  # a column of text
+            continue
+        for line, word in words.items():
             if _FAILED.fullmatch(word) or _ANNOTATED.fullmatch(word):
                 raise InputError(f"{path}, line {line}: has {word!r} among numbers; write a number, or remove the row")
     wordy = [line for line, row in rows.items() if all(isinstance(cell, str) for cell in row)]

@@ -26,33 +26,36 @@ def without_columns(above: Lines, separator: str) -> Lines:
 
 
 def with_sampling(table: Table, above: Lines, separator: str) -> Table:
-    channels = {
-        cells[0]: cells[1:]
-        for _, line in above
-        if "Delta_X" in line or "X0" in line
-        if (cells := split(line, separator))
-    }
+    labview = [split(line, separator) for _, line in above if "Delta_X" in line or "X0" in line]
+    channels = {cells[0]: cells[1:] for cells in labview if cells}
     if "Delta_X" in channels and table.names:
         return _with_clock(table, channels)
     given = _in_columns(above, separator) or dict(filter(None, (_setting(line, separator) for _, line in above)))
-    start, step, rate = (
-        next((given[key] for key in given if kind.fullmatch(key)), None) for kind in (_START, _STEP, _RATE)
-    )
-    step = step or (rate and 1 / rate)
+    start, step, rate = (_first(given, kind) for kind in (_START, _STEP, _RATE))
+    if rate and not step:
+        step = 1 / rate
     return replace(table, sampling=Sampling(start, step)) if step and 0 < step < math.inf else table
+
+
+def _first(given: dict[str, float], name: re.Pattern[str]) -> float | None:
+    return next((value for key, value in given.items() if name.fullmatch(key)), None)
 
 
 def _with_clock(table: Table, channels: dict[str, list[str]]) -> Table:
     """LabVIEW gives both for each channel, and leaves the first column empty."""
-    clock = [{number(cell.replace(",", ".")) for cell in channels.get(key, ["0"]) if cell} for key in ("X0", "Delta_X")]
-    if not any(table.texts.get(0, "filled")):
-        if any(len(values) != 1 for values in clock):
-            return replace(
-                table, flaw=f"{table.path}: the channels differ in X0 or Delta_X; save it with a column of times"
-            )
-        table.rows[:, 0] = clock[0].pop() + clock[1].pop() * np.arange(len(table.rows))
+    starts, steps = (_distinct(channels.get(key, ["0"])) for key in ("X0", "Delta_X"))
+    has_no_times = 0 in table.texts and not any(table.texts[0])
+    if has_no_times:
+        if len(starts) != 1 or len(steps) != 1:
+            flaw = f"{table.path}: the channels differ in X0 or Delta_X; save it with a column of times"
+            return replace(table, flaw=flaw)
+        table.rows[:, 0] = starts.pop() + steps.pop() * np.arange(len(table.rows))
         del table.texts[0]
     return replace(table, aliases=[["time"], *table.aliases])
+
+
+def _distinct(cells: list[str]) -> set[float]:
+    return {number(cell.replace(",", ".")) for cell in cells if cell}
 
 
 def _in_columns(above: Lines, separator: str) -> dict[str, float]:

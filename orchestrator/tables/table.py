@@ -77,12 +77,7 @@ class Table:
     def named(self, name: str) -> list[int]:
         """The columns that match best: exactly, then in any case and padding, then without a unit."""
         for names in (self.names, *self.aliases):
-            for form in (
-                str,
-                _plain,
-                lambda text: _UNIT.sub("", _plain(text)),
-                lambda text: _plain(text).strip("()[]"),
-            ):
+            for form in (str, _plain, _without_unit, _without_brackets):
                 wanted = name if form is str else _plain(name)
                 if found := [index for index, known in enumerate(names[: self.width]) if form(known) == wanted]:
                     return found
@@ -115,6 +110,15 @@ class Table:
                 raise ReadError(f"{self.place(row)}: column {index + 1} {_complaint(text)}")
         return values
 
+    def lacking(self, name: str, known: list[str]) -> NoColumn:
+        """The error for a name that is none of the `known` ones."""
+        if known:
+            return NoColumn(f"{self.path}: there is no column {name!r}; {suggest(name, known)}")
+        return NoColumn(
+            f"{self.place(0)}: no header above names these {self.width} columns, "
+            f"so there is no {name!r}; choose the column by its number"
+        )
+
     def _is_a_place(self, name: str) -> bool:
         """Whether a name, as from a numbered sensor, can only be a column's number."""
         return name.isdecimal() and 0 < float(name) <= self.width and not re.search(r"\d", "".join(self.names))
@@ -127,12 +131,7 @@ class Table:
             raise ReadError(f"{self.path}: several columns are named {name!r}; choose one by its number, {numbers}")
         if self._is_a_place(name):
             return int(name) - 1
-        if self.names:
-            raise NoColumn(f"{self.path}: there is no column {name!r}; {suggest(name, self.names)}")
-        raise NoColumn(
-            f"{self.place(0)}: no header above names these {self.width} columns, "
-            f"so there is no {name!r}; choose the column by its number"
-        )
+        raise self.lacking(name, self.names)
 
 
 def too_large(path: Path, cure: str) -> ReadError:
@@ -152,6 +151,14 @@ def reading_as(path: Path, form: str) -> Iterator[None]:
 
 def _plain(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _without_unit(name: str) -> str:
+    return _UNIT.sub("", _plain(name))
+
+
+def _without_brackets(name: str) -> str:
+    return _plain(name).strip("()[]")
 
 
 def _complaint(text: str) -> str:

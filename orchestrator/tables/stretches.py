@@ -1,4 +1,4 @@
-"""A text is a sequence of tables among prose. This finds each run of rows; `delimited` makes tables of them."""
+"""A text is a sequence of tables among prose. This finds each stretch of rows; `joining` makes tables of them."""
 
 import math
 import re
@@ -6,18 +6,20 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from ..sequences import thinned
 from .cells import COMMENT, is_number, is_text, number
 from .clocks import is_stamp
-from .lines import Lines, cells_of
+from .lines import Line, Lines, cells_of
 
 _LAST_ROWS, _SOME_ROWS = 7, 50  # that show which columns hold numbers: the last ones, and some of all
 _MOST_LOOKED_AT = 200  # columns
+_FEWEST_TO_OUTVOTE = 3  # columns of numbers, for the others to show that a line with a number first is prose
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|min|max|std|rms|count|end)(imum)?\b.*|.*[:=]")
 _LIKE_A_NUMBER = re.compile(r"[-+.]*\d")
 
 
 @dataclass
-class Run:
+class Stretch:
     """Rows that follow each other, with nothing but comments and empty lines between them."""
 
     separator: str
@@ -27,13 +29,27 @@ class Run:
     footer: int = 0  # of the last rows, those with a word in that column
 
     @property
+    def start(self) -> int:
+        """The number of its first line."""
+        return self.lines[0][0]
+
+    @property
+    def end(self) -> int:
+        return self.lines[-1][0]
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[-1])
+
+    @property
+    def is_lone(self) -> bool:
+        return len(self.rows) == 1
+
+    @property
     def is_labelled(self) -> bool:
         """Whether its rows begin with a word, as settings and many lines of prose do."""
         first = self.rows[-1 - self.footer][0]
         return self.key > 0 and is_text(first) and not is_stamp(first)
-
-    def coordinate(self, column: int) -> list[float]:
-        return [_value(row[column]) if column < len(row) else math.nan for row in self.rows]
 
 
 @dataclass
@@ -53,7 +69,7 @@ class _Group:
             return has_number and self._is_widened_by(row)
         return has_number or not any(map(self._is_word_for_a_number, row, self.rows[-1]))
 
-    def add(self, line: tuple[int, str], row: list[str]) -> None:
+    def add(self, line: Line, row: list[str]) -> None:
         if self.rows and self._is_widened_by(row):
             self.rows = [each + each[-1:] * (len(row) - len(each)) for each in self.rows]
             self.shortest = len(row)
@@ -65,6 +81,15 @@ class _Group:
 
     def is_word(self, cell: str) -> bool:
         return not _LIKE_A_NUMBER.match(cell) and is_text(cell) and cell not in self.missing
+
+    def is_mostly_text(self, place: int, columns: list[int]) -> bool:
+        cells = (self.rows[place][column] for column in columns)
+        words = sum(is_text(cell) and cell not in self.missing for cell in cells)
+        return words > 0 and 2 * words >= len(columns)
+
+    def has_gap_before(self, place: int) -> bool:
+        """Whether an empty line or a comment stands before this row."""
+        return self.lines[place][0] > self.lines[place - 1][0] + 1
 
     def _has_room_for(self, row: list[str]) -> bool:
         """Between separators, rows may differ in the empty cells and the text at their ends."""
@@ -81,9 +106,10 @@ class _Group:
         return is_number(first) and all(cell and not is_text(cell) and not is_number(cell) for cell in others)
 
 
-def parts(lines: Lines, separator: str, missing: Collection[str] = ()) -> Iterator[Run | tuple[int, str]]:
-    """The runs, and the lines of prose between them, in order. Cells that are `missing` count as numbers that lack."""
-    group, comments = None, Lines()
+def parts(lines: Lines, separator: str, missing: Collection[str] = ()) -> Iterator[Stretch | Line]:
+    """The stretches, and the lines of prose between them, in order. Cells that are `missing` count as no words."""
+    group: _Group | None = None
+    comments: Lines = []
     for line in lines:
         if COMMENT.match(line[1]):
             comments.append(line)
@@ -94,93 +120,26 @@ def parts(lines: Lines, separator: str, missing: Collection[str] = ()) -> Iterat
                 group.comments[len(group.rows)], comments = comments, []
             group.add(line, row)
             continue
-        yield from [*(_cut(group) if group else ()), *comments]
-        group, comments = _Group(own, missing) if has_number else None, []
         if group:
+            yield from _cut(group)
+        yield from comments
+        group, comments = None, []
+        if has_number:
+            group = _Group(own, missing)
             group.add(line, row)
         else:
             yield line
-    yield from [*(_cut(group) if group else ()), *comments]
+    if group:
+        yield from _cut(group)
+    yield from comments
 
 
-def _read(line: str, separator: str) -> tuple[str, list[str], bool]:
-    """The line's separator, its cells, and whether one is a number. Plain numbers between spaces count in any file."""
-    row = cells_of(line, separator)
-    if any(map(is_number, row)):
-        return separator, row, True
-    if separator != " " and len(row) == 1 and len(words := cells_of(line, " ")) > 1 and all(map(is_number, words)):
-        return " ", words, True
-    return separator, row, False
-
-
-def _cut(group: _Group) -> Iterator[Run | tuple[int, str]]:
-    """Take off the lines that are no rows, and cut where the rows start again."""
-    rows, lines, (key, numeric) = group.rows, group.lines, _numeric_columns(group.rows, group.shortest)
-    is_worded = [group.is_word(row[key]) for row in rows]
-    for place in range(1, len(rows)):
-        if lines[place][0] > lines[place - 1][0] + 1 and not is_worded[place]:  # such as "8 rows written"
-            is_worded[place] = len(numeric) > 2 and _is_mostly_text(group, rows[place], numeric)
-    start = 0
-    while start < len(rows) - 1 and (is_worded[start] or _is_mostly_text(group, rows[start], numeric)):
-        start += 1
-    is_prose = [place < start for place in range(len(rows))]
-    headers, end = {line for _, line in lines[:start]}, len(rows)
-    while end > start + 1 and is_worded[end - 1]:
-        end -= 1
-    for place in (place for place in range(start + 1, len(rows)) if is_worded[place]):
-        is_set_off = is_prose[place - 1] or lines[place][0] > lines[place - 1][0] + 1 or lines[place][1] in headers
-        if place >= end:
-            is_prose[place] = is_set_off or group.separator == " " or bool(_SUMMARY.fullmatch(rows[place][key]))
-        else:
-            is_prose[place] = is_set_off or not _value(rows[place - 1][key]) < _value(rows[place + 1][key])
-
-    edges = [place for place in range(1, len(rows)) if is_prose[place] or is_prose[place - 1]]
-    for first, last in pairwise([0, *edges, len(rows)]):
-        if is_prose[first]:
-            yield from [*group.comments.get(first, ()), lines[first]]
-            continue
-        for begin, stop in pairwise([first, *_restarts(group, key, first, last), last]):
-            yield from group.comments.get(begin, ())
-            yield Run(group.separator, lines[begin:stop], rows[begin:stop], key, max(0, stop - max(end, begin + 1)))
-
-
-def _restarts(group: _Group, key: int, first: int, last: int) -> Iterator[int]:
-    """The rows, after an empty line or a comment, at which a rising first column goes back."""
-    lines, rows = group.lines, group.rows
-    seams = [place for place in range(first + 1, last) if lines[place][0] > lines[place - 1][0] + 1]
-    for before, seam, after in zip([first, *seams], seams, [*seams[1:], last], strict=False):
-        if not _value(rows[seam][key]) < _value(rows[seam - 1][key]):
-            continue
-        one, other = rows[before:seam], rows[seam:after]
-        if all(rises([_value(row[key]) for row in piece]) for piece in (one, other)) and not _is_a_grid(one, other):
-            yield seam
-
-
-def _is_a_grid(one: list[list[str]], other: list[list[str]]) -> bool:
-    """Whether some column tells the two pieces apart, as the second coordinate of a grid does."""
-    columns = zip(zip(*one, strict=False), zip(*other, strict=False), strict=False)
-    return any(len({*mine}) == len({*theirs}) == 1 and mine[0] != theirs[0] for mine, theirs in columns)
+def coordinate(rows: list[list[str]], column: int) -> list[float]:
+    return [_value(row[column]) if column < len(row) else math.nan for row in rows]
 
 
 def rises(values: list[float]) -> bool:
     return values[0] < values[-1] and all(before <= after for before, after in pairwise(values))
-
-
-def _numeric_columns(rows: list[list[str]], width: int) -> tuple[int, list[int]]:
-    """The first that is mostly numbers, and all that hold numbers."""
-    some, last = rows[:: -(-len(rows) // _SOME_ROWS)], rows[-_LAST_ROWS:]
-    columns = range(min(width, _MOST_LOOKED_AT))
-    mostly = [column for column in columns if 2 * sum(is_number(row[column]) for row in some) >= len(some)]
-    numeric = sorted({*mostly, *(column for column in columns if any(is_number(row[column]) for row in last))})
-    if numeric[:1] == [0] and all(is_number(row[0]) for row in last[-2:]):  # below settings of the same width
-        return 0, numeric
-    return [*mostly, *numeric, 0][0], numeric
-
-
-def _is_mostly_text(group: _Group, row: list[str], numeric: list[int]) -> bool:
-    return 2 * sum(is_text(row[column]) and row[column] not in group.missing for column in numeric) >= max(
-        1, len(numeric)
-    )
 
 
 def up_to_numbers(row: list[str]) -> int:
@@ -191,5 +150,90 @@ def up_to_numbers(row: list[str]) -> int:
     return count
 
 
+def _read(line: str, separator: str) -> tuple[str, list[str], bool]:
+    """The line's separator, its cells, and whether one is a number. Plain numbers between spaces count in any file."""
+    row = cells_of(line, separator)
+    if any(map(is_number, row)):
+        return separator, row, True
+    if separator != " " and len(row) == 1:
+        words = cells_of(line, " ")
+        if len(words) > 1 and all(map(is_number, words)):
+            return " ", words, True
+    return separator, row, False
+
+
+def _cut(group: _Group) -> Iterator[Stretch | Line]:
+    """Take off the lines that are no rows, and cut where the rows start again."""
+    key, numeric = _numeric_columns(group.rows, group.shortest)
+    is_prose, footer_start = _prose_in(group, key, numeric)
+    edges = [place for place in range(1, len(is_prose)) if is_prose[place] or is_prose[place - 1]]
+    for first, last in pairwise([0, *edges, len(is_prose)]):
+        if is_prose[first]:
+            yield from group.comments.get(first, ())
+            yield group.lines[first]
+            continue
+        for start, end in pairwise([first, *_restarts(group, key, first, last), last]):
+            footer = max(0, end - max(footer_start, start + 1))
+            yield from group.comments.get(start, ())
+            yield Stretch(group.separator, group.lines[start:end], group.rows[start:end], key, footer)
+
+
+def _prose_in(group: _Group, key: int, numeric: list[int]) -> tuple[list[bool], int]:
+    """For each line, whether it is prose; and the place from which on all lines have a word for their key."""
+    rows, count = group.rows, len(group.rows)
+    is_worded = [group.is_word(row[key]) for row in rows]
+    if len(numeric) >= _FEWEST_TO_OUTVOTE:
+        for place in filter(group.has_gap_before, range(1, count)):
+            is_worded[place] = is_worded[place] or group.is_mostly_text(place, numeric)  # such as "8 rows written"
+    start, end = 0, count
+    while start < count - 1 and (is_worded[start] or group.is_mostly_text(start, numeric)):
+        start += 1
+    while end > start + 1 and is_worded[end - 1]:
+        end -= 1
+
+    headers = {line for _, line in group.lines[:start]}
+    is_prose = [place < start for place in range(count)]
+    for place in range(start + 1, count):
+        if not is_worded[place]:
+            continue
+        if is_prose[place - 1] or group.has_gap_before(place) or group.lines[place][1] in headers:
+            is_prose[place] = True
+        elif place >= end:
+            is_prose[place] = group.separator == " " or bool(_SUMMARY.fullmatch(rows[place][key]))
+        else:  # where the key runs on around it, it is a damaged row
+            is_prose[place] = not _value(rows[place - 1][key]) < _value(rows[place + 1][key])
+    return is_prose, end
+
+
+def _restarts(group: _Group, key: int, first: int, last: int) -> Iterator[int]:
+    """The rows, after an empty line or a comment, at which a rising first column goes back."""
+    rows, seams = group.rows, list(filter(group.has_gap_before, range(first + 1, last)))
+    for before, seam, after in zip([first, *seams], seams, [*seams[1:], last], strict=False):
+        if not _value(rows[seam][key]) < _value(rows[seam - 1][key]):
+            continue
+        one, other = rows[before:seam], rows[seam:after]
+        if rises(coordinate(one, key)) and rises(coordinate(other, key)) and not _is_a_grid(one, other):
+            yield seam
+
+
+def _is_a_grid(one: list[list[str]], other: list[list[str]]) -> bool:
+    """Whether some column tells the two pieces apart, as the second coordinate of a grid does."""
+    columns = zip(zip(*one, strict=False), zip(*other, strict=False), strict=False)
+    return any(len({*mine}) == len({*theirs}) == 1 and mine[0] != theirs[0] for mine, theirs in columns)
+
+
+def _numeric_columns(rows: list[list[str]], width: int) -> tuple[int, list[int]]:
+    """The first that is mostly numbers, and all that hold numbers."""
+    some, last = thinned(rows, _SOME_ROWS), rows[-_LAST_ROWS:]
+    columns = range(min(width, _MOST_LOOKED_AT))
+    mostly = [column for column in columns if 2 * sum(is_number(row[column]) for row in some) >= len(some)]
+    at_the_end = [column for column in columns if any(is_number(row[column]) for row in last)]
+    numeric = sorted({*mostly, *at_the_end})
+    if 0 in numeric and all(is_number(row[0]) for row in last[-2:]):  # below settings of the same width
+        return 0, numeric
+    return min(mostly or numeric, default=0), numeric
+
+
 def _value(cell: str) -> float:
-    return number(cell, "," if "," in cell and "." not in cell else ".")
+    has_decimal_comma = "," in cell and "." not in cell
+    return number(cell, "," if has_decimal_comma else ".")
