@@ -1,15 +1,14 @@
 """The driver's own Dask cluster. It lives in this process and opens no port."""
 
 import itertools
-import logging
 import math
 import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,6 +16,7 @@ import dask
 from distributed import Client, SpecCluster, fire_and_forget
 
 from .dask_internals import PortlessScheduler, PortlessWorker, skip_route_look_up
+from .dask_log import silenced
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -40,19 +40,6 @@ def _fulfil(task: Callable[[], Answer], future: Future[Answer]) -> None:
         future.set_result(task())
     except Exception as error:
         future.set_exception(error)
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Dask's own log would only repeat, in its terms, what the campaign's log says."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "dask_jobqueue"))}
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        for logger, level in loggers.items():
-            logger.setLevel(level)
 
 
 def _uninterrupted(work: Callable[[], object]) -> None:
@@ -120,7 +107,7 @@ class Tasks:
         while len(answers) < len(items) and time.monotonic() - began <= _QUICK * (1 + len(answers)):
             answers.append(chore(items[len(answers)]))
         rest = items[len(answers) :]
-        size = -(-len(rest) // _CHORE_THREADS) or 1
+        size = max(1, math.ceil(len(rest) / _CHORE_THREADS))
         shares = [rest[start : start + size] for start in range(0, len(rest), size)]
         futures: list[Future[list[Answer]]] = self._submit([partial(list, map(chore, share)) for share in shares])
         return answers + [answer for future in futures for answer in future.result()]

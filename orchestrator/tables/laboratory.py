@@ -67,10 +67,10 @@ def _read_matlab_hdf5(path: Path, wanted: frozenset[int | str]) -> list[Table]:
 def _read_tdms(path: Path) -> list[Table]:
     """Channels of one group that have the same times make a table."""
     library = _extra(path, "nptdms", "TDMS")
-    logging.getLogger("nptdms.reader").setLevel(logging.ERROR)  # what it would say of damage is said here
+    import_module("nptdms.log").log_manager.set_level(logging.ERROR)  # what it would say of damage is said here
     alike: dict[tuple[Any, ...], dict[str, Any]] = defaultdict(dict)
     with reading_as(path, "TDMS"), path.open("rb") as stream, library.TdmsFile.open(stream) as file:
-        if file.file_status.incomplete_final_segment:
+        if file.file_status.incomplete_final_segment or file.file_status.channel_statuses:
             raise ReadError(f"{path}: its last segment is incomplete; the file is cut short")
         channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
         if sum(map(len, channels)) > limits.NUMBERS:

@@ -22,7 +22,7 @@ from ...errors import InputError
 from ...store import jobs
 from ...store.directory import Store
 from ..dask_internals import connected_workers, dashboard_port
-from ..tasks import silenced
+from ..dask_log import silenced
 
 _ROLES = ("client", "scheduler", "worker")
 

@@ -9,7 +9,7 @@ import pytest
 from distributed import Security
 from distributed.comm import connect
 from rig import HOLD, queued
-from support import eventually
+from support import eventually, ukiyo
 
 from ukiyo import Paused
 from ukiyo.backends.slurm import pool, watcher
@@ -67,6 +67,17 @@ def test_a_run_outlives_its_killed_worker_which_is_replaced(on_slurm):
         assert driver.wait() == 0
     rig.assert_undisturbed()
     assert rig.ledger("start").total() == 5 and not queued()
+
+
+def test_a_resumed_pool_shows_nothing_of_dasks_own_log(on_slurm):
+    """It adopts a run before the driver's own cluster starts, so the two clusters close out of order."""
+    rig = on_slurm(f"[ $run != 1.4 ] || {HOLD}", "workers = 1", backend="slurm-pool", iterations=2)
+    with rig.spawn() as driver:
+        rig.await_starts(5)
+        driver.kill()
+    rig.go()
+    assert "distributed" not in ukiyo("resume", rig.directory, afresh=True).stderr
+    rig.assert_undisturbed()
 
 
 def test_an_attempt_that_cannot_start_leaves_its_worker_to_the_next_run(on_slurm, shim):
