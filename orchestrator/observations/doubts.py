@@ -33,7 +33,10 @@ def doubts(table: Table, source: Source, time: Array | None, rows: Rows | None) 
 
 
 def _numbers_for_names(table: Table, source: Source) -> Iterator[str]:
-    for key in (source.time, *source.columns):
+    keys = (source.time, *source.columns)
+    if any(isinstance(key, str) and key.isdecimal() for key in keys):  # so the user knows the difference
+        return
+    for key in keys:
         if not isinstance(key, int) or key == table.clock:
             continue
         if str(key) in table.names and table.names.index(str(key)) != key - 1:

@@ -1,7 +1,9 @@
 """Which of a file's tables is meant: by `block`, by the names of its columns, or by its node."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -33,13 +35,13 @@ def choose(tables: Sequence[Table], source: Source) -> Table:
 
 
 def _in_block(tables: Sequence[Table], block: int | str) -> Sequence[Table]:
-    """Whole words of a title count first, then any part of one, and then any text above a table."""
-    is_a_number = isinstance(block, int) or block.removeprefix("-").isdecimal()
-    may_be_a_title = isinstance(block, str) and (not is_a_number or tables[0].is_timed)  # sets may have numbers
-    if may_be_a_title and (titled := _titled(tables, str(block))):
-        return titled
-    if not is_a_number:
+    if isinstance(block, str) and not block.removeprefix("-").isdecimal():
+        if titled := _titled(tables, block):
+            return titled
         raise ReadError(f"{tables[0].path}: no block has {block!r} in its title; there are {_listing(tables, tables)}")
+    timed = [table for table in tables if table.is_timed]
+    if isinstance(block, str) and (titled := _titled(timed, block)):  # a set may be named by a number
+        return titled
     number, major = int(block), [table for table in tables if not table.is_minor]
     if 0 < number <= len(tables):
         return [tables[number - 1]]
@@ -49,14 +51,14 @@ def _in_block(tables: Sequence[Table], block: int | str) -> Sequence[Table]:
 
 
 def _titled(tables: Sequence[Table], text: str) -> list[Table]:
-    words, letters = f" {' '.join(text.casefold().split())} ", "".join(text.casefold().split())
-    for part in ("title", "context"):
-        texts = [(table, getattr(table, part).casefold().split()) for table in tables]
-        if found := [table for table, own in texts if words in f" {' '.join(own)} "]:
+    """Whole words count before the start of one, and a title before any other text above a table."""
+    words = r"\s+".join(map(re.escape, text.casefold().split()))
+    letters = r"\s*".join(map(re.escape, "".join(text.casefold().split())))
+    patterns = [rf"(?<!\S){words}(?!\S)", rf"(?<!\w){letters}(?!\w|\.\d)", rf"(?<!\w){letters}(?!(?<=\d)\.?\d)"]
+    for part, pattern in product(("title", "context"), patterns):
+        if found := [table for table in tables if re.search(pattern, getattr(table, part).casefold())]:
             return found
-        if found := [table for table, own in texts if letters in "".join(own)]:
-            return found
-    return []
+    return [table for table in tables if table.is_timed and re.search(letters, table.title.casefold())]
 
 
 def _with_names(tables: Sequence[Table], source: Source) -> Sequence[Table]:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 from .cells import COMMENT, is_number, is_text, quoted
 from .clocks import is_clock, is_date
-from .lines import Lines
+from .lines import ZONE, Lines
 
 _MOST_SEARCHED = 50  # lines above a table
 _MOST_ROWS = 5  # of a header
@@ -36,6 +37,20 @@ class Header:
     top: int = 0  # its first line
 
 
+@dataclass(frozen=True)
+class _Names:
+    """A line that has one for each column."""
+
+    distance: int  # how many lines with text stand between it and the table
+    at: int
+    line: str
+    names: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(COMMENT.match(self.line))
+
+
 def node_of(above: Lines) -> int | None:
     return int(match[1]) if above and (match := _NODE.fullmatch(above[-1][1].strip())) else None
 
@@ -57,52 +72,79 @@ def title_of(above: Lines, header: Header) -> str:
 
 
 def find(above: Lines, separator: str, widths: range, rows: Lines) -> Header:
-    """The header is the nearest line with a name for each column; a comment only if need be.
+    """The header is the nearest line with a name for each column; a comment only if that looks more like names.
 
     Of several such lines in a row, it is the one that looks most like names. The vectors of `rows` may share a name.
     """
     if node_of(above) is not None:
         return Header(above[-1][0], ["time", *motion(widths[0] - 1)], top=above[-1][0])
     above, first_row = above[-_MOST_SEARCHED:], rows[0][1]
-    found = _rows_of_names(above, separator, widths, first_row)
-    is_printed = separator == " " and len(first_row.split()) == widths[0] <= _WIDEST_ALIGNED
+    is_printed = separator == " " and "  " in first_row and len(first_row.split()) == widths[0] <= _WIDEST_ALIGNED
     aligned = _aligned(above, rows) if is_printed else None
-    if not found:
+    if not (found := _rows_of_names(above, separator, widths, first_row)):
         return aligned or Header()
-    best = max(found, key=lambda place: _merit(found[place]))
-    names, (at, line) = found.pop(best), above[best]
-    if aligned:
-        if at < aligned.top or len(re.split(r"\s{2,}", line.strip())) != len(names):
+    group = _nearest_in_a_row(found)
+    best, rival = max(group, key=_merit), _rival(found, group)
+    if rival and rival.is_comment and _merit(rival) > _merit(best):
+        return Header(max(rival.at, group[0].at), rival.names, [row.names for row in group], rival.at)
+    rivals = [rival.names] if rival else []
+    phrases = re.split(r"\s{2,}", best.line.strip())
+    is_a_plain_header = aligned and best.at == aligned.at and len(phrases) == 1  # what stands above it is a title
+    if aligned and not is_a_plain_header:
+        if best.at < aligned.top or len(phrases) != len(best.names):
             return aligned  # the line's words only happen to be as many as the columns
-        return Header(aligned.at, names, [aligned.names, *aligned.aliases], aligned.top)
-    places = [best, *found]
-    return Header(above[max(places)][0], names, list(found.values()), above[min(places)][0])
+        return Header(aligned.at, best.names, [aligned.names, *aligned.aliases, *rivals], aligned.top)
+    return Header(group[0].at, best.names, [row.names for row in group if row is not best] + rivals, group[-1].at)
 
 
 def are_units(cells: list[str]) -> bool:
     return any(cells) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells)
 
 
-def _rows_of_names(above: Lines, separator: str, widths: range, row: str) -> dict[int, list[str]]:
-    """The nearest lines in a row that have a name for each column, by their places."""
-    found: dict[int, list[str]] = {}
-    comments_last = sorted(range(len(above)), key=lambda place: (bool(COMMENT.match(above[place][1])), -place))
-    for place in comments_last:
-        if found and (place + 1 not in found or len(found) == _MOST_ROWS):
-            break
-        if _is_spaced_out(line := above[place][1]):
-            continue
-        for names in filter(None, _readings(line, separator, row)):
-            if len(names) in widths and _are_names(names):
-                found[place] = names
-                break
+def _rows_of_names(above: Lines, separator: str, widths: range, row: str) -> list[_Names]:
+    """The lines that have a name for each column, the nearest first."""
+    found = []
+    for distance, (at, line) in enumerate(reversed(above)):
+        if names := _names_in(line, separator, widths, _shape_of(row)):
+            found.append(_Names(distance, at, line, names))
     return found
 
 
-def _merit(names: list[str]) -> float:
+@lru_cache(maxsize=4 * _MOST_SEARCHED)  # in a log, each line stands above many rows of numbers
+def _names_in(line: str, separator: str, widths: range, row: str) -> list[str]:
+    if _is_spaced_out(line) or line.startswith(ZONE):
+        return []
+    readings = filter(None, _readings(line, separator, row))
+    return next((names for names in readings if len(names) in widths and _are_names(names)), [])
+
+
+def _shape_of(row: str) -> str:
+    """A row matters to the names above it only if it has vectors, or a date and a clock time."""
+    return row if "(" in row or ":" in row else ""
+
+
+def _nearest_in_a_row(found: list[_Names]) -> list[_Names]:
+    """Comments count only if there is nothing else."""
+    nearest, *others = [row for row in found if not row.is_comment] or found
+    group = [nearest]
+    for row in others[: _MOST_ROWS - 1]:
+        if row.distance == group[-1].distance + 1:
+            group.append(row)
+    return group
+
+
+def _rival(found: list[_Names], group: list[_Names]) -> _Names | None:
+    """Another line that may be the header, in which case those of the group are titles or units."""
+    others = [row for row in found if row not in group and not any(map(is_number, row.names))]
+    timed = [row for row in others if any(name.casefold() in ("t", "time") for name in row.names)]
+    near = [row for row in others if row.is_comment and row.distance <= group[-1].distance + 1]
+    return next(iter(timed + near), None)
+
+
+def _merit(row: _Names) -> float:
     """Names differ from each other, are neither units nor numbers, and often have a time among them."""
-    proper = {name for name in names if not _UNIT.fullmatch(name) and not is_number(name)}
-    return len(proper) / len(names) + any(map(_TIME.match, names))
+    proper = {name for name in row.names if not _UNIT.fullmatch(name) and not is_number(name)}
+    return len(proper) / len(row.names) + any(map(_TIME.match, row.names))
 
 
 def _aligned(above: Lines, rows: Lines) -> Header | None:
@@ -150,7 +192,7 @@ def _are_names(names: list[str]) -> bool:
 
 
 def _readings(line: str, separator: str, row: str) -> Iterator[list[str]]:
-    line = re.sub(r"(?i)^ *(#+|%+|!|//|variables\s*=) *", "", line)
+    line = re.sub(r"(?i)^ *(#+|%+|!|//|variables\s*=\s*\\?) *", "", line)
     line = re.sub(r"^(X_Value.*)[\t,]Comment\s*$", r"\1", line)  # LabVIEW's rows lack that column
     if re.search(r'="|" [^"\s,;|]+ / ', line):  # DEF="Force" F / N
         yield re.findall(r'"([^"]*)"', line)

@@ -97,8 +97,13 @@ def _own_names(table: Draft, piece: Draft) -> list[str]:
     if piece.header.at <= table.body.end:
         return []
     is_a_comment = piece.has_commented_header and not table.has_commented_header
-    is_a_title = any(map(is_number, own)) and own[:1] != names[:1]
+    is_like_a_subtitle = any(_first_word(own) == _first_word(row) for row in table.header.aliases)
+    is_a_title = (any(map(is_number, own)) or is_like_a_subtitle) and own[:1] != names[:1]
     return [] if names and (is_a_comment or is_a_title) else own
+
+
+def _first_word(cells: list[str]) -> list[str]:
+    return " ".join(cells).split()[:1]
 
 
 def _steps_between(table: Draft, piece: Draft) -> float:

@@ -12,7 +12,11 @@ Line = tuple[int, str]  # with its number, from 1
 Lines = list[Line]
 
 SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
-_EMPTY = re.compile(r'[\s,;|"\x1a]*|[\s|+]*[-=_]{3}[-=_\s|+:]*|```\w*|(?i:\s*zone\s[^=]*=.*|sep=.)')
+ZONE = "# Zone:"  # how the title of a Tecplot zone begins among the lines: as a comment that is no header
+_EMPTY = re.compile(r'[\s,;|"\x1a]*|[\s|+]*[-=_]{3}[-=_\s|+:]*|```\w*|(?i:sep=.)')
+# Tecplot's names, one to a line; and the title of one of its tables, with the settings that follow it.
+_VARIABLES = re.compile(r'^ *variables *=.*(?:\n *"[^\n]*",? *$)+', re.IGNORECASE | re.MULTILINE)
+_ZONE = re.compile(r"^[ \t]*zone\s[^=\n]*=.*(?:\n *\w+ *=.*)*", re.IGNORECASE | re.MULTILINE)
 _REMARK = re.compile(r"(?<=[\d)])(?: +# | *#(?=[a-z])|\t# ).*")
 _QUOTED = re.compile(r'(?<![^,;\t|\n])"(?:[^"]++|"")*+"(?![^,;\t|\n])')
 _BREAK = "\ue000"  # stands for a line break inside a quoted cell; Unicode keeps it for private use
@@ -27,7 +31,9 @@ _SPACES, _SPACES_WITH_LABELS = 0.9, 0.3  # factors on what spaces count for, as 
 def lines_of(path: Path, text: str, skip: int = 0, ignore: Sequence[str] = ()) -> Lines:
     """Without empty lines and rules. A quoted cell that spans several lines is on the first."""
     if '"' in text:
-        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text)
+        text = _VARIABLES.sub(_on_one_line, _QUOTED.sub(_on_one_line, text))
+    if "=" in text:
+        text = _ZONE.sub(lambda zone: f"{ZONE} {_on_one_line(zone).strip()[len('zone') :]}", text)
     if "PAGE" in text and _PAGE.search(text):  # the first column is Fortran's carriage control
         text = re.sub(r"(?m)^[01+](?=\s|$)", " ", text)
     lines, at, ignored = [], 1, tuple(each.lstrip() for each in ignore)
@@ -37,6 +43,10 @@ def lines_of(path: Path, text: str, skip: int = 0, ignore: Sequence[str] = ()) -
             lines.append((at, line.replace(_BREAK, " ")))
         at += 1 + line.count(_BREAK)
     return lines
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    return match[0].replace("\n", _BREAK)
 
 
 def require_short(path: Path, at: int, line: str) -> None:

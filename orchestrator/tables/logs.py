@@ -1,12 +1,14 @@
 """Numbers in a solver's log: after a label, or in the groups of a regular expression."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from ..config.observations import Layout
+from ..text import listed
 from .cells import NUMBER, is_text, numbers
 from .lines import require_short
 from .table import ReadError, Table
@@ -14,31 +16,37 @@ from .table import ReadError, Table
 _STEADY = 3  # steps that all show the label equally often, and so show that a last one with fewer is cut short
 _CELL = re.compile(r"[^\s,;()\[\]]+")
 _VALUE = re.compile(rf"({NUMBER})[^\W\d_]*\.?")  # with any unit, and the full stop of a sentence
+_GAP = r"(?:[\s:=]|\.{2,}|\.(?=\s))*+"  # between a label and its number, with any row of dots
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _NAMES = {1: ["value"], 2: ["x", "y"], 3: ["x", "y", "z"]}
 
+_Row = tuple[int, list[str]]  # a line's number, and cells
 
-@dataclass(slots=True)
-class _Step:
-    start: int  # its line; 0 for what comes before the first step
-    time: str
-    sightings: int = 0  # of the label
-    found: list[tuple[int, list[str]]] = field(default_factory=list)  # lines and their numbers; of a step, the last
 
-    def add(self, at: int, cells: list[str]) -> None:
-        self.sightings += 1
-        if self.start:
-            self.found.clear()
-        self.found.append((at, cells))
+class _Sightings:
+    """Of the label, with the numbers after it."""
+
+    def __init__(self) -> None:
+        self.lone: list[_Row] = []  # before any step
+        self.last: dict[int, _Row] = {}  # by the line of the step, and with its time first
+        self.counts = Counter[int]()
+
+    def add(self, at: int, cells: list[str], step: int, time: str) -> None:
+        if step:
+            self.last[step] = at, [time, *cells]
+            self.counts[step] += 1
+        else:
+            self.lone.append((at, cells))
 
 
 def after_label(path: Path, lines: Iterable[str], told: Layout) -> Table:
     """A row for each step that has the label, with its last numbers. A log without steps has a row for each label."""
     assert told.label
-    steps, last_line = _steps(path, lines, told.label, told)
-    labelled = [step for step in steps[1:] if step.sightings]
-    if labelled:
-        found = [(step.found[-1][0], [step.time, *step.found[-1][1]]) for step in labelled]
-    elif not (found := steps[0].found):
+    whole, inner, leads, edges = _search(path, lines, told.label, told)
+    # Where lines begin with "energy", that label does not mean "eroded energy" too.
+    is_whole = (whole.last or whole.lone) and len(whole.last) >= len(inner.last)
+    sightings = whole if is_whole else inner
+    if not (found := list(sightings.last.values()) or sightings.lone):
         cure = "copy the label from the log, in its own letter case"
         raise ReadError(f"{path}: no number follows {told.label!r}; {cure}")
     width = len(found[0][1])
@@ -48,29 +56,38 @@ def after_label(path: Path, lines: Iterable[str], told: Layout) -> Table:
                 f"{path}, line {at}: has other numbers after {told.label!r} than line {found[0][0]}; "
                 "make the label longer, unless the log is cut short"
             )
-    starts = [step.start for step in steps[1:]]
-    if _is_cut_short([step.sightings for step in labelled], [*starts, last_line + 1]):
-        raise ReadError(f"{path}, line {starts[-1]}: this step lacks lines that the others have; the log is cut short")
+    if _is_cut_short(list(sightings.counts.values()), edges):
+        raise ReadError(f"{path}, line {edges[-2]}: this step lacks lines that the others have; the log is cut short")
     layout, names = f"the numbers after {told.label!r}", _names(width)
-    if labelled:
+    if sightings.last:
         layout, names = f"{layout}, last in each step {told.step!r}", ["time", *_names(width - 1)]
     values, texts = numbers([cells for _, cells in found], told.decimal or ".")
-    return Table(path, layout, names, values, [at for at, _ in found], texts)
+    table = Table(path, layout, names, values, [at for at, _ in found], texts)
+    if sightings is inner and len(leads) > 1:
+        doubt = f"{path}: {told.label!r} stands after {listed(map(repr, leads))}, and all count; make the label longer"
+        return replace(table, doubts=(doubt,))
+    return table
 
 
-def _steps(path: Path, lines: Iterable[str], label: str, told: Layout) -> tuple[list[_Step], int]:
-    """The first stands for the lines before any step. Also the number of the last line."""
-    after = re.compile(rf"(?<!\w){_loosely(label)}(?!(?<=\w)\w)[\s:=]*(.*)")
+def _search(
+    path: Path, lines: Iterable[str], label: str, told: Layout
+) -> tuple[_Sightings, _Sightings, list[str], list[int]]:
+    """Where the label begins a line, where it follows other words, the last of those words, and the steps' edges."""
+    after = re.compile(rf"(?<!\w){_loosely(label)}(?!(?<=\w)\w){_GAP}(.*)")
     hint = max(label.split(), key=len).strip(":=")  # quicker to look for
-    start = re.compile(rf"\s*{_loosely(told.step)}[\s:=]*({NUMBER}|\S+)")
-    steps, at = [_Step(0, "")], 0
+    start = re.compile(rf"\s*{_loosely(told.step)}{_GAP}({NUMBER}|\S+)")
+    whole, inner, leads = _Sightings(), _Sightings(), dict[str, None]()
+    steps, time, at = [0], "", 0
     for at, line in enumerate(lines, 1):
         require_short(path, at, line)
         if (match := start.match(line)) and not is_text(match[1]):
-            steps.append(_Step(at, match[1]))
+            steps.append(at)
+            time = match[1]
         if hint in line and (match := after.search(line)) and (cells := _leading_numbers(match[1], told.decimal)):
-            steps[-1].add(at, cells)
-    return steps, at
+            words = _WORD.findall(line, 0, match.start())
+            leads.update(dict.fromkeys(words[-1:]))
+            (inner if words else whole).add(at, cells, steps[-1], time)
+    return whole, inner, list(leads), [*steps[1:], at + 1]
 
 
 def _names(count: int) -> list[str]:

@@ -146,6 +146,57 @@ def test_a_label_gives_the_last_value_of_each_step(written):
     assert (found["time"], found["value"]) == ([1, 2], [0.5, 0.25])
 
 
+def test_a_label_that_begins_lines_is_not_the_end_of_a_longer_one(written):
+    step = " time.......... {0}\n time step..... 1e-6\n energy........ {1}\n eroded energy. . . . 7\n"
+    log = written(step.format(0.0, 500) + step.format(0.5, 400))
+    found = read(log, "--label", "energy", "--step", "time")
+    assert (found["time"], found["value"], found["warnings"]) == ([0, 0.5], [500, 400], [])
+    assert read(log, "--label", "eroded energy", "--step", "time")["value"] == [7, 7]
+
+
+def test_a_label_that_ends_several_longer_ones_is_doubted(written):
+    found = read(written("Time = 1\nLinear velocity: 2\nAngular velocity: 3\n"), "--label", "velocity")
+    assert "stands after 'Linear' and 'Angular'" in found["warnings"][0]
+
+
+def test_a_block_is_never_chosen_by_the_inside_of_a_word_or_the_start_of_a_number(written):
+    file = written("Probe 12\nt u\n0 1\n1 2\n\nProbe 3.5\nt u\n0 3\n1 4\n")
+    for block in ("b", "Probe 1", "Probe 3"):
+        read(file, "--value", "u", "--block", block, refusal="no block has")
+    assert read(file, "--value", "u", "--block", "probe3.5")["value"] == [3, 4]
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Tip\nx disp",
+        "Beam test\n# x disp",
+        "Samples 2\n\n# x disp",
+        "# x disp\n[m] [mm]",
+        "x disp\n# checked twice",
+        "x  disp\n(m)  (mm)",
+    ],
+)
+@pytest.mark.parametrize("gap", [" ", "  "])
+def test_names_are_found_beside_a_title_a_comment_or_units_of_as_many_words(written, head, gap):
+    file = written(f"{head}\n0.00{gap}3.0\n1.50{gap}4.0\n")
+    assert read(file, "--time", "x", "--value", "disp")["value"] == [3, 4]
+
+
+def test_tecplot_zones_are_blocks_under_names_that_span_lines(written):
+    zone = 'ZONE T="{0}"\n I=2, J=1, K=1\n DATAPACKING=POINT\n0.0 {1} 9\n0.5 {2} 9\n'
+    file = written('TITLE = "probe"\nVARIABLES = "t"\n"u"\n"v"\n' + zone.format("A", 1, 2) + zone.format("B", 3, 4))
+    for block, values in (("A", [1, 2]), ("B", [3, 4])):
+        assert read(file, "--time", "t", "--value", "u", "--block", block)["value"] == values
+    read(file, "--time", "t", "--value", "u", refusal="several tables")
+
+
+def test_a_title_with_as_many_cells_as_the_header_does_not_hide_a_second_table(written):
+    file = written("time\tV\nStep: R=1K  (1/2)\n0\t0\n1\t6\nStep: R=2K  (2/2)\n0\t0\n1\t3\n")
+    read(file, "--time", "time", "--value", "V", refusal="several tables")
+    assert read(file, "--time", "time", "--value", "V", "--block", "R=2K")["value"] == [0, 3]
+
+
 def test_the_latest_time_folder_is_taken(tmp_path):
     for name in ("0", "0.orig", "9", "10.5", "constant"):
         (tmp_path / name).mkdir()
