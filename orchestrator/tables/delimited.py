@@ -33,21 +33,32 @@ def tables_in(path: Path, lines: Lines, told: Layout) -> list[Table]:
 
 def _ranked(drafts: list[Draft]) -> tuple[list[Draft], list[Draft]]:
     """The major ones, and the minor: those are likelier settings or prose than what the file is for."""
-    plain = [each.body for each in drafts if not each.body.is_labelled]
-    last_plain = plain[-1].start if plain else 0
-    last_long = max((body.start for body in plain if not body.is_lone), default=0)
+    plain = [each for each in drafts if not each.body.is_labelled]
+    long = [each for each in plain if not each.body.is_lone]
+    last_long = long[-1].body.start if long else 0
+    long_names = {tuple(each.header.names) for each in long if each.header.at}
+    named = [each for each in drafts if each.header.at and not _is_prose(each)]
+    last_named = named[-1].body.start if named else 0
+    last_plain = max((each.body.start for each in plain if not _is_a_preamble(each, last_named)), default=0)
 
     def is_major(draft: Draft) -> bool:
         body, has_header = draft.body, bool(draft.header.at)
         if body.is_labelled:
             return has_header and not body.is_lone and body.start > last_plain
-        if not body.is_lone or not last_long:
+        if not body.is_lone:
             return True
-        return has_header and body.start > last_long
+        if has_header:
+            return body.start > last_long or tuple(draft.header.names) in long_names
+        return not long and not _is_a_preamble(draft, last_named)
 
     major = list(filter(is_major, drafts)) or sorted(drafts, key=lambda each: len(each.body.rows))[-1:]
     starts = {each.body.start for each in major}
     return major, [each for each in drafts if each.body.start not in starts and not _is_prose(each)]
+
+
+def _is_a_preamble(draft: Draft, last_named: int) -> bool:
+    """Such as the number of rows, above a table that has a header."""
+    return _is_prose(draft) and draft.body.start < last_named
 
 
 def _is_prose(draft: Draft) -> bool:
