@@ -36,7 +36,7 @@ def _ranked(drafts: list[Draft]) -> tuple[list[Draft], list[Draft]]:
     plain = [each for each in drafts if not each.body.is_labelled]
     long = [each for each in plain if not each.body.is_lone]
     last_long = long[-1].body.start if long else 0
-    long_names = {tuple(each.header.names) for each in long if each.header.at}
+    last_header = {tuple(each.header.names): each.header.at for each in long}
     named = [each for each in drafts if each.header.at and not _is_prose(each)]
     last_named = named[-1].body.start if named else 0
     last_plain = max((each.body.start for each in plain if not _is_a_preamble(each, last_named)), default=0)
@@ -48,7 +48,8 @@ def _ranked(drafts: list[Draft]) -> tuple[list[Draft], list[Draft]]:
         if not body.is_lone:
             return True
         if has_header:
-            return body.start > last_long or tuple(draft.header.names) in long_names
+            is_repeated_below = last_header.get(tuple(draft.header.names), 0) > body.start
+            return body.start > last_long or is_repeated_below
         return not long and not _is_a_preamble(draft, last_named)
 
     major = list(filter(is_major, drafts)) or sorted(drafts, key=lambda each: len(each.body.rows))[-1:]
@@ -57,8 +58,8 @@ def _ranked(drafts: list[Draft]) -> tuple[list[Draft], list[Draft]]:
 
 
 def _is_a_preamble(draft: Draft, last_named: int) -> bool:
-    """Such as the number of rows, above a table that has a header."""
-    return _is_prose(draft) and draft.body.start < last_named
+    """One number, such as a count of rows, above a table that has a header."""
+    return _is_prose(draft) and draft.body.width == 1 and draft.body.start < last_named
 
 
 def _is_prose(draft: Draft) -> bool:
