@@ -1,4 +1,4 @@
-"""Ten problems of 2 to 6 parameters whose posteriors are far from Gaussian. Each model takes a batch of points."""
+"""Problems of 2 to 6 parameters whose posteriors are far from Gaussian. Each model takes a batch of points."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,6 +56,26 @@ def _ringing(x: Array, a: Array, damping: Array, frequency: Array, phase: Array,
     return np.asarray(a * np.exp(-damping * x) * np.cos(frequency * x + phase) + creep * (1 - np.exp(-rate * x)))
 
 
+def _banana(x: Array, a: Array, b: Array) -> Array:
+    return np.where(x == 0, a, 10 * (b - a**2))
+
+
+def _hill(x: Array, top: Array, half: Array, power: Array, base: Array) -> Array:
+    return np.asarray(top * x**power / (np.abs(half) ** power + x**power) + base)
+
+
+def _zener(x: Array, relaxed: Array, added: Array, time: Array, slope: Array) -> Array:
+    return np.asarray(relaxed + added * (x * time) ** 2 / (1 + (x * time) ** 2) + slope * x)
+
+
+def _two_peaks(x: Array, a: Array, first: Array, b: Array, second: Array, width: Array) -> Array:
+    return np.asarray(a * np.exp(-(((x - first) / width) ** 2)) + b * np.exp(-(((x - second) / width) ** 2)))
+
+
+def _prony(x: Array, base: Array, a: Array, slow: Array, b: Array, fast: Array, creep: Array) -> Array:
+    return np.asarray(base + a * np.exp(-slow * x) + b * np.exp(-fast * x) + creep * x)
+
+
 PROBLEMS = {
     "saturation": Curved(lambda x, top, half: top * x / (half + x), np.linspace(0.1, 1, 12), (2, 4), 0.012),
     "product": Curved(lambda x, a, b: a * b * x + 0.01 * a * x**2, np.linspace(0, 1, 20), (1, 2), 0.01),
@@ -67,4 +87,17 @@ PROBLEMS = {
     "peak": Curved(_peak, np.linspace(0, 3, 40), (1, 2, 0.8, 2, 0.7), 0.08),
     "springs": Curved(_springs, np.linspace(-1, 1, 20), (2, 3, 2, 2.5, 3, 2), 0.01),
     "ringing": Curved(_ringing, np.linspace(0, 3, 50), (1, 0.6, 4, 0.8, 1.5, 0.4), 0.05),
+}
+# Nothing was tuned on these.
+HELD_OUT = {
+    "arrhenius": Curved(lambda x, a, e: a * np.exp(-e / x), np.linspace(0.9, 1.1, 10), (20, 3), 0.03),
+    "ratio": Curved(lambda x, k, m: np.sqrt(k / m) * x + 0.02 * m * x**2, np.linspace(0, 1, 15), (4, 1), 0.01),
+    "banana": Curved(_banana, np.array([0.0, 1.0]), (1, 1), 0.3),
+    "cooling": Curved(lambda x, a, t, c: a * (1 - np.exp(-x / t)) + c, np.linspace(0, 1, 20), (5, 2, 1), 0.02),
+    "ramberg": Curved(lambda x, e, k, n: x / e + (x / np.abs(k)) ** n, np.linspace(0.1, 1, 14), (2, 1.5, 4), 0.01),
+    "gompertz": Curved(lambda x, a, b, c: a * np.exp(-b * np.exp(-c * x)), np.linspace(0, 2, 14), (5, 3, 0.8), 0.04),
+    "hill": Curved(_hill, np.linspace(0.1, 2, 20), (3, 1.8, 2, 0.5), 0.03),
+    "zener": Curved(_zener, np.linspace(0.1, 2, 24), (1, 2, 0.8, 0.3), 0.02),
+    "two peaks": Curved(_two_peaks, np.linspace(0, 5, 40), (1, 2, 0.7, 3, 1), 0.04),
+    "prony": Curved(_prony, np.linspace(0, 5, 40), (1, 1, 0.5, 1, 4, 0.1), 0.01),
 }

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
-from curved import PROBLEMS, Curved
+from curved import HELD_OUT, PROBLEMS, Curved
 from measure import finish, report
 from threadpoolctl import threadpool_limits
 
@@ -42,7 +42,7 @@ def long_sampling(problem: Curved, seed: int, start: Array, factor: Array) -> Ar
 
 def compare(name: str, seed: int) -> tuple[float, float, float, int]:
     """The Gaussian's error; the draws' error and the one that is reported, NaN if there are none; and the runs."""
-    problem = PROBLEMS[name]
+    problem = (PROBLEMS | HELD_OUT)[name]
     mean, std, data = problem.inputs(seed)
     arguments = problem.forward, mean, np.diag(std**2), data, problem.noise, "fast", 30
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
@@ -70,11 +70,13 @@ def own_seconds() -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="of the data and the prior's mean")
-    seed = parser.parse_args().seed
+    parser.add_argument("--held-out", action="store_true", help="take the problems on which nothing was tuned")
+    options = parser.parse_args()
+    problems = HELD_OUT if options.held_out else PROBLEMS
     print("| problem | parameters | Gaussian's error | draws' error | reported | runs |\n|---|" + "--:|" * 5)
     with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(compare, PROBLEMS, [seed] * len(PROBLEMS)))
-    for (name, problem), (gaussian, error, reported, runs) in zip(PROBLEMS.items(), rows, strict=True):
+        rows = list(pool.map(compare, problems, [options.seed] * len(problems)))
+    for (name, problem), (gaussian, error, reported, runs) in zip(problems.items(), rows, strict=True):
         print(f"| {name} | {len(problem.truth)} | {gaussian:.2f} | {error:.2f} | {reported:.2f} | {runs} |")
     errors = np.array(rows)[:, 1]
     report("problems within 0.15 of a half-width", np.sum(errors <= GOOD), at_least=8)

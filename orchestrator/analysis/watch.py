@@ -103,11 +103,8 @@ def _read_so_far(directory: Path, measured: Measured) -> History:
 def _copied(directory: Path, names: Sequence[str], folder: Path) -> list[Path]:
     for name in names:
         source = (directory / name).resolve()
-        if (
-            not source.is_relative_to(directory.resolve())
-            or not source.is_file()
-            or source.stat().st_size > limits.TEXT
-        ):
+        is_own_file = source.is_relative_to(directory.resolve()) and source.is_file()
+        if not is_own_file or source.stat().st_size > limits.TEXT:
             raise InputError(f"{name} is no plain file of the run, or too large to copy")
         content = source.read_bytes()
         is_text = b"\0" not in content and b"\n" in content and not content.lstrip().startswith((b"{", b"["))

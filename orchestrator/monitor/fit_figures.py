@@ -51,39 +51,11 @@ def residuals(sheet: Sheet, fit: Fit) -> None:
 def numbers(sheet: Sheet, fit: Fit) -> None:
     """All sensors that have one number: measured against fitted, and beside that the worst misses."""
     singles = [each for each in scored(fit) if each.is_single]
-    worst, colours = sorted(singles, key=lambda each: -each.rms)[:_MOST_BARS], sheet.colours
     sheet.resize(3.4)
     grid = sheet.figure.add_gridspec(1, 2)
     against, bars = sheet.axes(grid[0]), sheet.axes(grid[1])
-    shown = singles[:MAX_POINTS]
-    measured, fitted, std = np.array([[s.values[0], s.predicted[0], s.std[0]] for s in (e.sensor for e in shown)]).T
-    ends = [min(measured.min(), fitted.min()), max(measured.max(), fitted.max())]
-    against.plot(ends, ends, color=colours.muted, linewidth=0.7, label="perfect fit")
-    for is_marked, colour, label in ((False, colours.main, "± 2 std"), (True, colours.second, "worst")):
-        if (own := np.array([each.is_marked == is_marked for each in shown])).any():
-            against.errorbar(
-                fitted[own], measured[own], 2 * std[own], fmt="o", ms=3.5, lw=0.7, color=colour, label=label
-            )
-    if len(sizes := np.abs(measured[measured != 0])) and sizes.max() > _DECADES * sizes.min():
-        decades = 10 ** np.floor(np.log10(sizes.max()))
-        ticks = [tick for tick in (-decades, 0, decades) if ends[0] <= tick <= ends[1]]
-        for set_scale, set_ticks in (
-            (against.set_xscale, against.set_xticks),
-            (against.set_yscale, against.set_yticks),
-        ):
-            set_scale("symlog", linthresh=sizes.min())
-            if ends[0] < 0 < ends[1]:  # the usual ticks would crowd around zero
-                set_ticks(ticks)
-    sheet.label(against, x="fitted", y="measured")
-
-    bars.axvspan(-2, 2, color=colours.muted, alpha=0.15, linewidth=0)
-    hues = [colours.second if each.is_marked else colours.main for each in worst]
-    bars.barh(range(len(worst)), [each.misses[0] for each in worst], 0.6, color=hues)
-    bars.set_yticks(range(len(worst)), [shortened(each.sensor.name) for each in worst], parse_math=False)
-    bars.invert_yaxis()
-    sheet.label(bars, x="measured \N{MINUS SIGN} fitted, in stds")
-    if len(worst) < len(singles):
-        sheet.notes.append(f"The worst {len(worst)} of {len(singles):,} are named.")
+    _measured_against_fitted(sheet, against, singles[:MAX_POINTS])
+    _worst_misses(sheet, bars, singles)
     sheet.legend(against)
 
 
@@ -101,6 +73,38 @@ def draw_so_far(outputs: Sequence[SoFar], dark: bool) -> Figure:
         sheet.label(axes, x="datum" if time is None else axis, title=name)
     sheet.legend()
     return sheet.finish()
+
+
+def _measured_against_fitted(sheet: Sheet, axes: Axes, singles: list[Scored]) -> None:
+    sensors, colours = [each.sensor for each in singles], sheet.colours
+    measured, fitted, std = np.array([[s.values[0], s.predicted[0], s.std[0]] for s in sensors]).T
+    ends = [min(measured.min(), fitted.min()), max(measured.max(), fitted.max())]
+    axes.plot(ends, ends, color=colours.muted, linewidth=0.7, label="perfect fit")
+    is_marked = np.array([each.is_marked for each in singles])
+    for own, colour, label in ((~is_marked, colours.main, "± 2 std"), (is_marked, colours.second, "worst")):
+        if own.any():
+            axes.errorbar(fitted[own], measured[own], 2 * std[own], fmt="o", ms=3.5, lw=0.7, color=colour, label=label)
+    sizes = np.abs(measured[measured != 0])
+    if len(sizes) and sizes.max() > _DECADES * sizes.min():
+        axes.set_xscale("symlog", linthresh=sizes.min())
+        axes.set_yscale("symlog", linthresh=sizes.min())
+        if ends[0] < 0 < ends[1]:  # the usual ticks would crowd around zero
+            decade = 10 ** np.floor(np.log10(sizes.max()))
+            ticks = [tick for tick in (-decade, 0, decade) if ends[0] <= tick <= ends[1]]
+            axes.set(xticks=ticks, yticks=ticks)
+    sheet.label(axes, x="fitted", y="measured")
+
+
+def _worst_misses(sheet: Sheet, axes: Axes, singles: list[Scored]) -> None:
+    worst, colours = sorted(singles, key=lambda each: -each.rms)[:_MOST_BARS], sheet.colours
+    axes.axvspan(-2, 2, color=colours.muted, alpha=0.15, linewidth=0)
+    hues = [colours.second if each.is_marked else colours.main for each in worst]
+    axes.barh(range(len(worst)), [each.misses[0] for each in worst], 0.6, color=hues)
+    axes.set_yticks(range(len(worst)), [shortened(each.sensor.name) for each in worst], parse_math=False)
+    axes.invert_yaxis()
+    sheet.label(axes, x="measured \N{MINUS SIGN} fitted, in stds")
+    if len(worst) < len(singles):
+        sheet.notes.append(f"The worst {len(worst)} of {len(singles):,} are named.")
 
 
 def _series_panels(sheet: Sheet, fit: Fit) -> list[tuple[Scored, Axes, Array, NDArray[np.intp]]]:

@@ -33,12 +33,8 @@ def view(status: Status) -> RenderableType:
     parts: list[RenderableType] = [_headline(status), "", _grid(status)]
     if status["history"]:
         last = status["history"][-1]
-        parts += [
-            "",
-            posterior(
-                status["parameters"], last["mean"], last["std"], last["interval"], last["provisional"], _MOST_ROWS
-            ),
-        ]
+        figures = last["mean"], last["std"], last["interval"]
+        parts += ["", posterior(status["parameters"], *figures, last["provisional"], _MOST_ROWS)]
     if status["fixed"]:
         parts.append(Text(_fixed(status["fixed"])))
     if failed := [run for run in every_attempt(status) if run["state"] == "failed"]:

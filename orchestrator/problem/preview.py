@@ -23,6 +23,8 @@ def preview(setup: Setup) -> str:
         f"Runs: {'up to ' * (len(cases) > 1)}{points * len(cases)} in the first iteration; "
         f"about {total * len(cases)} if all {inversion.max_iterations} iterations are needed.",
     ]
+    if inversion.method == "fast" and inversion.tolerance:
+        lines.append("On a smooth solver, this method often stops after a few iterations.")
     for case in cases:
         lines += [f"{case.name}: {line}" if case.name else line for line in _cost(case.config, total)]
     if step := setup.preparation:

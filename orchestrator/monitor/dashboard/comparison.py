@@ -65,12 +65,10 @@ class Comparison:
 
 def _row(run: Run, about: dict[str, Any]) -> dict[str, Any]:
     seconds = run["ended"] - run["started"] if run["started"] and run["ended"] else None
-    shown = {key: run.get(key) for key in ("iteration", "member", "attempt", "case", "purpose", "state", "cause")}
-    misfit = about["misfit"] if about["misfit"] != float("inf") else None
-    parameters = about["parameters"][:_MOST_PARAMETERS]
-    return shown | {
-        "parameters": parameters,
-        "misfit": misfit,
+    return {
+        **{key: run.get(key) for key in ("iteration", "member", "attempt", "case", "purpose", "state", "cause")},
+        "parameters": about["parameters"][:_MOST_PARAMETERS],
+        "misfit": about["misfit"] if about["misfit"] != float("inf") else None,
         "seconds": seconds,
         "node": run.get("nodes") or run["host"],
     }
