@@ -42,9 +42,10 @@ def describe_iteration(store: Store, iteration: int) -> list[Run]:
 
     # While they are read, one run may end and another take its place. After a second look, only one of them is running.
     runs = [describe(attempt) for attempt in attempts]
-    return [
-        describe(attempt) if run["state"] == "running" else run for attempt, run in zip(attempts, runs, strict=True)
-    ]
+    for place, attempt in enumerate(attempts):
+        if runs[place]["state"] == "running" and attempt.has("outcome"):
+            runs[place] = describe(attempt)
+    return runs
 
 
 def is_in_flight(run: Run) -> bool:

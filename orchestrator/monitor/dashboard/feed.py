@@ -17,6 +17,7 @@ from ..status import DriverWatch, damage_warnings, standing_of, time_left
 from .archive import Archive, for_the_page
 
 _MOST_NOTES = 5  # the latest; more would push the failures off the screen
+_REREAD_RUNNING = 5.0  # seconds; until a run ends, only its cost changes
 
 
 class Feed:
@@ -24,6 +25,7 @@ class Feed:
         self._store, self._lock, self._archive = store, threading.Lock(), Archive(store)
         self.awaited = DriverWatch(store, next_driver)
         self._seen: dict[tuple[int, str], Run] = {}  # the attempts of the open iterations
+        self._reread = time.monotonic()
 
     def refresh(self, have: int, edition: str) -> dict[str, Any]:
         """For a page that has `have` finished iterations, as they were in this edition."""
@@ -63,6 +65,9 @@ class Feed:
         archive.catch_up()
         if before != (archive.edition, archive.finished):
             self._seen.clear()
+        if time.monotonic() > self._reread + _REREAD_RUNNING:
+            self._seen = {key: run for key, run in self._seen.items() if run["state"] != "running"}
+            self._reread = time.monotonic()
 
     def _iterations(self) -> list[dict[str, Any]]:
         last = max(self._archive.finished, self._store.last_iteration())
@@ -76,8 +81,9 @@ class Feed:
                 run = self._describe(iteration, name)
             if run:
                 runs[name] = run
-        for name in [name for name, run in runs.items() if run["state"] == "running"]:  # as in `describe_iteration`
-            runs[name] = self._describe(iteration, name) or runs[name]
+        for name, run in runs.items():  # a second look, as in `describe_iteration`
+            if run["state"] == "running" and _may_have_changed(run, f"{folder}/{name}"):
+                runs[name] = self._describe(iteration, name) or run
         return for_the_page(iteration, sorted(runs.values(), key=lambda run: (run["member"], run["attempt"])))
 
     def _describe(self, iteration: int, name: str) -> Run | None:
@@ -99,6 +105,12 @@ class Feed:
 
 
 def _may_have_changed(run: Run, directory: str) -> bool:
+    if run["state"] == "running":
+        return _has_any(directory, "outcome", "verdict.json")
     if run["state"] == "pending" and run["staged"]:
-        return any(os.access(f"{directory}/.ukiyo/{name}", os.F_OK) for name in ("started", "verdict.json"))
+        return _has_any(directory, "started", "verdict.json")
     return bool(run["state"] != "done")  # a failure may yet prove to be a success whose files were late
+
+
+def _has_any(directory: str, *records: str) -> bool:
+    return any(os.access(f"{directory}/.ukiyo/{name}", os.F_OK) for name in records)
