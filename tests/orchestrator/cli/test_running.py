@@ -71,6 +71,12 @@ def test_a_folder_with_no_campaign_is_bad_input(tmp_path, command):
     assert not list(tmp_path.iterdir())
 
 
+def test_status_shows_on_a_terminal_that_has_only_ascii(tmp_path, monkeypatch):
+    (rig := Rig(tmp_path, iterations=1)).run()
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "????? 5 done" in ukiyo("status", rig.directory, afresh=True).stdout
+
+
 def test_help_and_status_import_nothing_heavy(tmp_path):
     (rig := Rig(tmp_path, iterations=1)).run()
     for arguments in (["--help"], ["status", rig.directory]):
