@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -54,11 +53,17 @@ def _titled(tables: Sequence[Table], text: str) -> list[Table]:
     """Whole words count before the start of one, and a title before any other text above a table."""
     words = r"\s+".join(map(re.escape, text.casefold().split()))
     letters = r"\s*".join(map(re.escape, "".join(text.casefold().split())))
-    patterns = [rf"(?<!\S){words}(?!\S)", rf"(?<!\w){letters}(?!\w|\.\d)", rf"(?<!\w){letters}(?!(?<=\d)\.?\d)"]
-    for part, pattern in product(("title", "context"), patterns):
-        if found := [table for table in tables if re.search(pattern, getattr(table, part).casefold())]:
+    whole = rf"(?<!\S){words}(?!\S)"
+    between_marks = rf"(?<!\w){letters}(?!\w|\.\d)"
+    start = rf"(?<!\w){letters}(?!(?<=\d)\.?\d)"  # but not the start of a longer number
+    titles, contexts = [(each, each.title) for each in tables], [(each, each.context) for each in tables]
+    searches = [(titles, pattern) for pattern in (whole, between_marks, start)]
+    searches.append(([(each, title) for each, title in titles if each.is_timed], letters))  # "TIP" finds "set NTIP"
+    searches += [(contexts, pattern) for pattern in (whole, between_marks, start)]
+    for texts, pattern in searches:
+        if found := [table for table, own in texts if re.search(pattern, own.casefold())]:
             return found
-    return [table for table in tables if table.is_timed and re.search(letters, table.title.casefold())]
+    return []
 
 
 def _with_names(tables: Sequence[Table], source: Source) -> Sequence[Table]:

@@ -15,8 +15,8 @@ SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": 
 ZONE = "# Zone:"  # how the title of a Tecplot zone begins among the lines: as a comment that is no header
 _EMPTY = re.compile(r'[\s,;|"\x1a]*|[\s|+]*[-=_]{3}[-=_\s|+:]*|```\w*|(?i:sep=.)')
 # Tecplot's names, one to a line; and the title of one of its tables, with the settings that follow it.
-_VARIABLES = re.compile(r'^ *variables *=.*(?:\n *"[^\n]*",? *$)+', re.IGNORECASE | re.MULTILINE)
-_ZONE = re.compile(r"^[ \t]*zone\s[^=\n]*=.*(?:\n *\w+ *=.*)*", re.IGNORECASE | re.MULTILINE)
+_VARIABLES = re.compile(r'^ *variables *=.*(?:\n *"(?![-+.\d])[^\n]*",? *$)+', re.IGNORECASE | re.MULTILINE)
+_ZONE = re.compile(r"^[ \t]*zone([ \t][^=\n]*=.*(?:\n *\w+ *=.*)*)", re.IGNORECASE | re.MULTILINE)
 _REMARK = re.compile(r"(?<=[\d)])(?: +# | *#(?=[a-z])|\t# ).*")
 _QUOTED = re.compile(r'(?<![^,;\t|\n])"(?:[^"]++|"")*+"(?![^,;\t|\n])')
 _BREAK = "\ue000"  # stands for a line break inside a quoted cell; Unicode keeps it for private use
@@ -33,7 +33,7 @@ def lines_of(path: Path, text: str, skip: int = 0, ignore: Sequence[str] = ()) -
     if '"' in text:
         text = _VARIABLES.sub(_on_one_line, _QUOTED.sub(_on_one_line, text))
     if "=" in text:
-        text = _ZONE.sub(lambda zone: f"{ZONE} {_on_one_line(zone).strip()[len('zone') :]}", text)
+        text = _ZONE.sub(lambda zone: ZONE + zone[1].replace("\n", _BREAK), text)
     if "PAGE" in text and _PAGE.search(text):  # the first column is Fortran's carriage control
         text = re.sub(r"(?m)^[01+](?=\s|$)", " ", text)
     lines, at, ignored = [], 1, tuple(each.lstrip() for each in ignore)
