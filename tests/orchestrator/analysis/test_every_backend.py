@@ -55,7 +55,7 @@ def test_each_command_survives_a_killed_driver(study, backend, request):
     entry = extend(study)
     study.config["cases"]["heavy"]["load"] = 4  # so that cases of two sizes run together
     killed_and_repeated(study, "refit", study.campaign.directory)
-    study.assert_exact(result := study.campaign.result())
+    study.assert_exact(result := study.campaign.result(), may_fit_poorly=True)  # its data are for the old load
     killed_and_repeated(study, "predict", study.directory)
     study.assert_predicts(study.campaign.predict().predictions[0], entry, result)
     assert_nothing_twice(study)
