@@ -117,9 +117,8 @@ class _CaseSensors:
             noise.whiten(values)
         model = outputs.model(library, case, [1.0] * len(wanted))
         local, flattening = model.around(point), problem.bounds.flattening(state.mean)[:, None]
-        slopes = np.split(
-            (flattening * problem.factor).T @ local.slopes, np.cumsum([len(n.std) for n in noises])[:-1], axis=1
-        )
+        ends = np.cumsum([len(noise.std) for noise in noises])
+        slopes = np.split((flattening * problem.factor).T @ local.slopes, ends[:-1], axis=1)
         self.responses = {each.name: triangle_of(part.T) for each, part in zip(wanted, slopes, strict=True)}
         self.runs, self.warnings = local.runs, list(_warnings(model, local, flattening * state.factor))
 

@@ -56,10 +56,9 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _has_not_too_many_unknowns(self) -> Self:
-        count = sum(each.value is None for each in self.parameters.values()) + sum(
-            f.modes for f in self.fields.values()
-        )
-        if complaint := limits.too_many_parameters(count, self.inversion.method):
+        free = sum(each.value is None for each in self.parameters.values())
+        modes = sum(each.modes for each in self.fields.values())
+        if complaint := limits.too_many_parameters(free + modes, self.inversion.method):
             raise ValueError(f"has {complaint}")
         return self
 

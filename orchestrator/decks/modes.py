@@ -27,7 +27,7 @@ def cosine_modes(points: Array, count: int, tau: float, decay: float) -> Array:
     highest = math.ceil(math.sqrt(dimensions) * (count + 1) ** (1 / dimensions))
     candidates = itertools.product(range(highest + 1), repeat=dimensions)
     waves = np.array(sorted(candidates, key=lambda wave: (sum(n * n for n in wave), wave[::-1]))[1 : count + 1])
-    blocks = np.array_split(points, -(-len(points) // _BLOCK))
+    blocks = np.array_split(points, math.ceil(len(points) / _BLOCK))
     shapes = [
         (np.where(waves > 0, np.sqrt(2), 1) * np.cos(np.pi * waves * each[:, None, :])).prod(axis=2) for each in blocks
     ]

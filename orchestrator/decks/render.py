@@ -137,11 +137,9 @@ class Decks:
             raise
         except Exception as error:  # a template is a program, and can raise anything
             frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in self.sources]
-            place = (
-                f"{self._files.path(frames[-1].filename)}, line {frames[-1].lineno}"
-                if frames
-                else self._files.path(source)
-            )
+            place = str(self._files.path(source))
+            if frames:
+                place = f"{self._files.path(frames[-1].filename)}, line {frames[-1].lineno}"
             mistake = InputError(f"{place}: {self._explain(error)}")
             if isinstance(error, guard.TooSlow):
                 self._too_slow[*values.values()] = mistake

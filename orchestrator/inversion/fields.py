@@ -1,5 +1,6 @@
 """A field: a sum of modes, with parameters as coefficients, mapped into its bounds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -44,7 +45,7 @@ class Field:
     def sampled(self, names: Sequence[str], draws: Array) -> FieldEstimate:
         """From (D, N) draws of all the parameters."""
         coefficients = draws[:, [names.index(name) for name in self.parameters]]
-        parts = np.array_split(self.modes, -(-len(self.modes) // _CHUNK))
+        parts = np.array_split(self.modes, math.ceil(len(self.modes) / _CHUNK))
         values = (self._bounded(coefficients @ modes.T) for modes in parts)
         mean, lower, upper = np.hstack([[each.mean(axis=0), *interval_of(each).T] for each in values])
         return FieldEstimate(self._shown_points, mean, lower, upper)

@@ -25,6 +25,7 @@ _COMMA = re.compile(r"[-+\N{MINUS SIGN}]?[\d.]*,\d+(?:[eEdD][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SAMPLE, _SAMPLE_WIDTH = 100, 2000  # lines, and characters of each, by which the separator is chosen
 _WITH_LABELS = 0.1  # what a line counts for, at most, if only some of its cells are numbers
+_ONE_SETTING = 0.1  # a factor on that, if no other line has its separator: it is then likely a setting
 _SPACES, _SPACES_WITH_LABELS = 0.9, 0.3  # factors on what spaces count for, as they also come inside cells
 
 
@@ -72,7 +73,7 @@ def separator_of(lines: Lines, decimal: str | None = None) -> str:
     return max(options, key=lambda mark: _fitness(sample, mark)) if options[1:] else " "
 
 
-def _fitness(sample: Iterable[str], separator: str) -> float:
+def _fitness(sample: Sequence[str], separator: str) -> float:
     whole = partly = 0.0
     for line in sample:
         if (separator == " " or separator in line) and (row := [cell for cell in cells_of(line, separator) if cell]):
@@ -81,7 +82,10 @@ def _fitness(sample: Iterable[str], separator: str) -> float:
                 whole += 1
             else:
                 partly += _WITH_LABELS * share
-    return _SPACES * whole + _SPACES_WITH_LABELS * partly if separator == " " else whole + partly
+    if separator == " ":
+        return _SPACES * whole + _SPACES_WITH_LABELS * partly
+    is_on_one_line = sum(separator in line for line in sample) == 1
+    return whole + (_ONE_SETTING * partly if is_on_one_line else partly)
 
 
 def doubtful_comma(lines: Iterable[int], rows: Iterable[Sequence[str]]) -> tuple[bool, tuple[int, str] | None]:

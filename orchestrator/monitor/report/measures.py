@@ -41,9 +41,8 @@ def misfit(fit: Fit) -> Misfit:
     series, state = [], fit.state
     for sensor in (sensor for sensor in fit.sensors if sensor.noise is None):
         order = np.arange(len(sensor.values)) if sensor.time is None else np.argsort(sensor.time, kind="stable")
-        series.append(
-            Series(sensor.name, sensor.rows.start + order, None if sensor.time is None else sensor.time[order])
-        )
+        times = None if sensor.time is None else sensor.time[order]
+        series.append(Series(sensor.name, sensor.rows.start + order, times))
     residual = state["residual"] + (state["mean"] - state["centre"]) @ state["jacobian"]
     return Misfit(residual[: len(fit.residual)], fit.factor.T @ fit.jacobian, series)
 

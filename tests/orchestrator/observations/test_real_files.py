@@ -191,6 +191,10 @@ def test_one_row_under_the_same_header_as_a_longer_table_is_a_table_too(written)
     read(written("t,u\n0,1\nt,u\n0,2\n1,3\n"), "--value", "u", refusal="several tables")
 
 
+def test_one_setting_does_not_choose_the_separator_of_a_short_table(written):
+    assert read(written("Channel;1;2\nid x u\nA 0 3\nB 1 4\n"), "--value", "3")["value"] == [3, 4]
+
+
 def test_tecplot_zones_are_blocks_under_names_that_span_lines(written):
     zone = 'ZONE T="{0}"\n I=2, J=1, K=1\n DATAPACKING=POINT\n0.0 {1} 9\n0.5 {2} 9\n'
     file = written('TITLE = "probe"\nVARIABLES = "t"\n"u"\n"v"\n' + zone.format("A", 1, 2) + zone.format("B", 3, 4))
