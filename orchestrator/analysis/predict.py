@@ -22,7 +22,7 @@ from ..inversion.bounds import logarithms
 from ..inversion.emulator import Emulator, Region
 from ..inversion.prediction import Prediction, emulate, propagate
 from ..inversion.sampling.design import spread_over
-from ..inversion.stepper import Inversion, sampling_of, state_of
+from ..inversion.stepper import Inversion, is_provisional, sampling_of, state_of
 from ..problem.case import Case
 from ..store.attempts import PREDICT
 from .outputs import Outputs, explain_unreadable, outputs_near
@@ -134,7 +134,7 @@ def forecast(library: Library, inversion: Inversion) -> tuple[Forecast, bool]:
     warnings = [warning for part in parts if part.is_possible for warning in part.warnings()]
     if not inversion.converged:
         warnings.append("the campaign has not converged, so these predictions are provisional")
-    elif inversion.result.provisional:
+    elif is_provisional(inversion):
         warnings.append("the misfit is far above the noise, so these predictions are provisional")
     predictions = tuple(found[name] for name in names if name in found)
     missing = tuple(name for name in names if name not in found)

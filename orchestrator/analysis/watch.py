@@ -11,6 +11,7 @@ from typing import Any
 from .. import limits
 from ..arrays import Array
 from ..campaign import history, opening
+from ..campaign.answers import residuals_of
 from ..campaign.library import Library
 from ..errors import InputError
 from ..inversion.stepper import problem_of
@@ -76,9 +77,8 @@ class Watch:
         case: Case | None = next((case for case in cases if library.serves(member, attempt, case)), None)
         with suppress(InputError):
             if case:
-                residuals = (library.readings.observations(attempt, case) - self._problem.data[case.rows])[None]
-                self._problem.noise.part(case.rows).whiten(residuals)
-                return float(residuals[0] @ residuals[0] / 2)
+                (residual,) = residuals_of(case, library.readings.observations(attempt, case)[None], self._problem)
+                return float(residual @ residual / 2)
         return None
 
 

@@ -90,11 +90,16 @@ def whole_runs(library: Library, iteration: int) -> tuple[Array, Array]:
 
 
 def model_of(library: Library, stock: Stock, problem: Problem) -> SolverModel:
-    """Of the case's residuals, whitened by the problem's noise."""
-    residuals = stock.outputs - problem.data[stock.case.rows]
+    """Of the case's residuals."""
+    return library.model(stock.case, stock.runs, residuals_of(stock.case, stock.outputs, problem))
+
+
+def residuals_of(case: Case, outputs: Array, problem: Problem) -> Array:
+    """The case's (J, n) outputs less its data, whitened by the problem's noise."""
+    residuals = outputs - problem.data[case.rows]
     if len(residuals):
-        problem.noise.part(stock.case.rows).whiten(residuals)
-    return library.model(stock.case, stock.runs, residuals)
+        problem.noise.part(case.rows).whiten(residuals)
+    return residuals
 
 
 def _stocks(library: Library, iteration: int) -> list[Stock]:

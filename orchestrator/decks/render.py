@@ -122,13 +122,14 @@ class Decks:
                 "move what has no placeholder, such as a mesh, to a file in model.copy or model.link"
             )
         self.sources[name] = path.read_bytes()
-        if len(self.sources[name]) > limits.LINE:
-            for at, line in enumerate(_text(self.sources[name]).split("\n"), 1):
+        text = _text(self.sources[name])
+        if len(text) > limits.LINE:
+            for at, line in enumerate(text.split("\n"), 1):
                 if len(line) > limits.LINE:
                     raise InputError(
                         f"{path}, line {at}: is longer than the limit of {limits.LINE:,} characters; break it"
                     )
-        return _text(self.sources[name]), name, None
+        return text, name, None
 
     def _render(self, source: str, context: dict[str, object], values: Mapping[str, float]) -> bytes:
         try:

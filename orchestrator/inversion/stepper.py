@@ -194,15 +194,8 @@ class Inversion:
             warnings=warnings,
             fields={f.name: f.estimate(self._problem.names, state.mean, state.factor) for f in self._fields},
             noise=noise,
-            provisional=self._is_provisional,
+            provisional=is_provisional(self),
         )
-
-    @property
-    def _is_provisional(self) -> bool:
-        residual = self._state.residual[: len(self._problem.data)]
-        if not residual.size or (self._noise and self._noise.is_guess):
-            return True
-        return is_poor(residual, 0, FAR_ABOVE)
 
     @cached_property
     def _weighed(self) -> Problem:
@@ -288,6 +281,14 @@ def problem_of(inversion: Inversion) -> Problem:
 
 def noise_of(inversion: Inversion) -> NoiseFit | None:
     return inversion._noise
+
+
+def is_provisional(inversion: Inversion) -> bool:
+    """As in its result, which costs far more."""
+    residual, noise = inversion._state.residual[: len(inversion._problem.data)], inversion._noise
+    if not residual.size or (noise and noise.is_guess):
+        return True
+    return is_poor(residual, 0, FAR_ABOVE)
 
 
 def sampling_of(inversion: Inversion) -> Sampling | None:

@@ -95,7 +95,7 @@ class _Kind:
 def _titled(path: Path, lines: Iterable[tuple[int, str]], nodes: frozenset[int], prose: Lines) -> list[_Kind]:
     """Each block has its time in a title, and perhaps a line of names. The next text ends it, and joins the `prose`."""
     kinds: dict[tuple[str, str], _Kind] = {}
-    ids = tuple(f"{node}{after}" for node in nodes for after in " \t-*") or ("",)
+    ids = _row_starts(nodes)
     kind, title, header, time, start = None, None, "", 0.0, 0
     for at, whole in lines:
         if len(whole) > limits.LINE:
@@ -140,7 +140,7 @@ def _counted(path: Path, lines: Iterator[tuple[int, str]], nodes: frozenset[int]
     """A title and the number of nodes; then for each step a line with the time, and a row for each node."""
     filled = ((at, line) for at, line in lines if not line.isspace())
     kind, size = _Kind(path, next(filled)[1].strip(), []), int(next(filled)[1])
-    ids = tuple(f"{node}{after}" for node in nodes for after in " \t-*") or ("",)
+    ids = _row_starts(nodes)
     for start, line in filled:
         time, at, has_ids = _time(path, start, line.strip()), start, None
         kind.blocks.append([start, 0])
@@ -152,6 +152,11 @@ def _counted(path: Path, lines: Iterator[tuple[int, str]], nodes: frozenset[int]
         if at < start + size:
             raise ReadError(f"{path}, line {at}: the block has {at - start} of its {size} rows; the file is cut short")
     return kind
+
+
+def _row_starts(nodes: frozenset[int]) -> tuple[str, ...]:
+    """How the rows of these nodes begin. With no nodes, any row fits."""
+    return tuple(f"{node}{after}" for node in nodes for after in " \t-*") or ("",)
 
 
 def _time(path: Path, at: int, text: str) -> float:

@@ -103,9 +103,9 @@ def are_units(cells: list[str]) -> bool:
 
 def _rows_of_names(above: Lines, separator: str, widths: range, row: str) -> list[_Names]:
     """The lines that have a name for each column, the nearest first."""
-    found = []
+    found, shape = [], _shape_of(row)
     for distance, (at, line) in enumerate(reversed(above)):
-        if names := _names_in(line, separator, widths, _shape_of(row)):
+        if names := _names_in(line, separator, widths, shape):
             found.append(_Names(distance, at, line, names))
     return found
 

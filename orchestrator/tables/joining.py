@@ -7,7 +7,7 @@ from pathlib import Path
 from ..config.observations import Layout
 from .cells import COMMENT, is_number
 from .draft import Draft
-from .lines import Lines, separator_of
+from .lines import Line, Lines, separator_of
 from .stretches import Stretch, coordinate, parts, rises
 from .table import TIMES
 
@@ -19,43 +19,46 @@ _STARTS_AGAIN, _UNKNOWN = -1.0, math.nan  # in place of a number of steps
 def drafts_in(path: Path, lines: Lines, told: Layout) -> list[Draft]:
     finder = _Finder(path)
     for part in parts(lines, told.separator or separator_of(lines, told.decimal), told.missing):
-        if finder.drafts and not finder.fresh:
-            finder.drafts[-1].check_end(part)
-        if not isinstance(part, Stretch):
-            finder.prose.append(part)
-            finder.fresh += 1
-        elif part.is_labelled:
-            finder.add_labelled(part)
-        else:
-            finder.add_plain(part)
+        finder.take(part)
     return finder.drafts
 
 
 class _Finder:
     def __init__(self, path: Path) -> None:
+        self.drafts: list[Draft] = []
         self._path = path
         self._last_plain: Draft | None = None
-        self.drafts: list[Draft] = []
-        self.prose: Lines = []  # since the last plain table
-        self.fresh = 0  # how many of those lines have come since any table
+        self._prose: Lines = []  # since the last plain table
+        self._fresh = 0  # how many of those lines have come since any table
 
-    def add_labelled(self, stretch: Stretch) -> None:
+    def take(self, part: Stretch | Line) -> None:
+        if self.drafts and not self._fresh:
+            self.drafts[-1].check_end(part)
+        if not isinstance(part, Stretch):
+            self._prose.append(part)
+            self._fresh += 1
+        elif part.is_labelled:
+            self._add_labelled(part)
+        else:
+            self._add_plain(part)
+
+    def _add_labelled(self, stretch: Stretch) -> None:
         """Rows that begin with a word may be settings or prose. So they also count as lines above the next table."""
-        above = self.prose[len(self.prose) - min(self.fresh, _MOST_ABOVE) :]
-        self.prose += stretch.lines
+        above = self._prose[len(self._prose) - min(self._fresh, _MOST_ABOVE) :]
+        self._prose += stretch.lines
         self._add(Draft.of(self._path, stretch, above), self.drafts[-1] if self.drafts else None)
 
-    def add_plain(self, stretch: Stretch) -> None:
-        piece = Draft.of(self._path, stretch, self.prose[-_MOST_ABOVE:])
+    def _add_plain(self, stretch: Stretch) -> None:
+        piece = Draft.of(self._path, stretch, self._prose[-_MOST_ABOVE:])
         self._last_plain = table = self._add(piece, self._last_plain)
         may_be_prose = table is piece and stretch.is_lone
-        self.prose = [*piece.above, *stretch.lines] if may_be_prose else []
+        self._prose = [*piece.above, *stretch.lines] if may_be_prose else []
         while self.drafts[-1] is not table:  # what stood between its pieces was prose
             self.drafts.pop()
 
     def _add(self, piece: Draft, before: Draft | None) -> Draft:
         """Returns the table that has the piece now."""
-        self.fresh = 0
+        self._fresh = 0
         if before and _join(before, piece):
             return before
         piece.check_start()

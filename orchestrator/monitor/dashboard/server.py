@@ -18,6 +18,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from ...errors import UkiyoError
 from ...store.directory import Store
 from ...store.jobs import NextDriver
+from ...text import PROVISIONAL
 from ..figures import OF_THE_FIT, TITLES
 from ..status import status
 from .comparison import Comparison, Watch
@@ -70,7 +71,7 @@ def application(
         return _image(comparison.png(shown, _is_dark(request)) if shown["iteration"] else b"")
 
     template = jinja2.Template(_source("index.html"), autoescape=True)
-    page = template.render(token=token, scripts=_SCRIPTS, titles=TITLES, leading=OF_THE_FIT)
+    page = template.render(token=token, scripts=_SCRIPTS, titles=TITLES, leading=OF_THE_FIT, provisional=PROVISIONAL)
     routes = [
         _fixed("/", page, "text/html"),
         _fixed("/style.css", _source("style.css"), "text/css"),
